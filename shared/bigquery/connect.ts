@@ -1,12 +1,13 @@
-import { BigQuery, type BigQueryOptions } from '@google-cloud/bigquery';
+import { GoogleAuth } from 'google-auth-library';
 import { type Clock, systemClock } from '../runtime/clock.ts';
 import { UsageError } from '../runtime/errors.ts';
 import { loopbackAuth } from '../runtime/loopback-auth.ts';
 import type { BigQueryApi } from './api.ts';
 import { authorizer } from './authorize.ts';
-import { GrpcReads } from './grpc-reads.ts';
-import { GrpcStreams } from './grpc-streams.ts';
-import { InsertTransport } from './insert-transport.ts';
+import type { GrpcReads } from './grpc-reads.ts';
+import type { GrpcStreams } from './grpc-streams.ts';
+import { RestChannel } from './rest.ts';
+import { insertAll } from './rest-inserts.ts';
 import { restTables } from './rest-tables.ts';
 
 export interface Connection {
@@ -21,6 +22,7 @@ export interface Connection {
 }
 
 const GOOGLE = 'https://bigquery.googleapis.com';
+const SCOPE = 'https://www.googleapis.com/auth/bigquery';
 const STREAMS_PER_HOUR = 10_000;
 
 function emulatorUrl(host: string): URL {
@@ -39,24 +41,20 @@ export function connectBigQuery(connection: Connection): BigQueryApi {
     clock = systemClock,
   } = connection;
   const origin = emulatorHost ? emulatorUrl(emulatorHost).origin : GOOGLE;
-  const client = new BigQuery({
-    projectId: project,
-    retryOptions: { autoRetry: false },
-    ...(emulatorHost && { authClient: loopbackAuth() }),
-  } as BigQueryOptions);
-  // Set afterwards, since the client would take BIGQUERY_EMULATOR_HOST as the whole base URL.
-  client.baseUrl = `${origin}/bigquery/v2`;
-  const signIn = (): Promise<Headers> => client.authClient.getRequestHeaders(client.baseUrl);
-  const authorize = authorizer(clock, signIn);
-  const transport = new InsertTransport(client.baseUrl, clock, authorize);
+  const baseUrl = `${origin}/bigquery/v2`;
+  const auth = emulatorHost
+    ? loopbackAuth()
+    : new GoogleAuth({ projectId: project, scopes: SCOPE });
+  const signIn = (): Promise<Headers> => auth.getRequestHeaders(baseUrl);
+  const rest = new RestChannel(baseUrl, clock, authorizer(clock, signIn));
   const emulator = emulatorGrpcHost ? emulatorUrl(emulatorGrpcHost) : undefined;
   const target = { project, clock, emulator, signIn };
   let streams: Promise<GrpcStreams> | undefined;
   let reads: Promise<GrpcReads> | undefined;
   return {
     project,
-    tables: restTables(client, clock, authorize, connection.location),
-    insertAll: (table, body, deadline) => transport.send(table, body, deadline),
+    tables: restTables(rest, connection.location),
+    insertAll: (table, body, deadline) => insertAll(rest, table, body, deadline),
     streams: () =>
       (streams ??= import('./grpc-streams.ts').then(({ GrpcStreams }) => new GrpcStreams(target))),
     readApi: {
@@ -67,7 +65,7 @@ export function connectBigQuery(connection: Connection): BigQueryApi {
     },
     streamsPerHour: emulator ? Infinity : STREAMS_PER_HOUR,
     async [Symbol.asyncDispose]() {
-      transport.close();
+      rest.close();
       (await streams)?.close();
       (await reads)?.close();
     },

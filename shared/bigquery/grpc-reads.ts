@@ -2,7 +2,7 @@ import { WINDOW_START } from '../rows/schema.ts';
 import { within } from '../runtime/clock.ts';
 import { iso, type Span } from '../windows/window.ts';
 import type { ReadSession, SelectedColumn, StoredRow } from './api.ts';
-import { type AvroDecoder, avroDecoder } from './avro-rows.ts';
+import type { AvroDecoder } from './avro-rows.ts';
 import { timeoutError, unreadable } from './errors.ts';
 import { type Answer, type GrpcTarget, StorageChannel, translate } from './grpc.ts';
 import { tablePath, type TableRef } from './table-name.ts';
@@ -46,7 +46,9 @@ export class GrpcReads {
     if (!session.name) throw unreadable();
     const streams = session.streams.map(({ name }) => name);
     const decode =
-      streams.length > 0 ? avroDecoder(session.avroSchema?.schema, columns) : undefined;
+      streams.length > 0
+        ? (await import('./avro-rows.ts')).avroDecoder(session.avroSchema?.schema, columns)
+        : undefined;
     return { streams, read: (...from) => this.#read(decode!, ...from) };
   }
 

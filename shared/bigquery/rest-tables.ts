@@ -1,10 +1,8 @@
-import type { BigQuery } from '@google-cloud/bigquery';
 import { parseDecimal, plainDecimal } from '../rows/exact-number.ts';
 import { normalizeFields, type SchemaField, toApiFields } from '../rows/schema.ts';
-import { type Clock, within } from '../runtime/clock.ts';
 import type { DatasetInfo, SelectedColumn, StoredRow, TableInfo, Tables } from './api.ts';
-import type { Authorize } from './authorize.ts';
-import { BigQueryError, httpError, networkError, timeoutError, unreadable } from './errors.ts';
+import { BigQueryError, httpError, unreadable } from './errors.ts';
+import type { RestChannel, RestRequest } from './rest.ts';
 import { tablePath, type TableRef } from './table-name.ts';
 
 const ROWS_PER_PAGE = 50_000;
@@ -39,7 +37,7 @@ interface ListResource {
   rows?: ListedRow[];
 }
 
-type Request = Parameters<BigQuery['request']>[0];
+type Request = Partial<Omit<RestRequest, 'body'>> & { json?: object };
 
 function toInfo(table: TableResource): TableInfo {
   const { etag, schema, numRows, timePartitioning, streamingBuffer } = table;
@@ -94,13 +92,6 @@ function valuesIn({ f }: ListedRow, columns: readonly SelectedColumn[], depth = 
   });
 }
 
-function translate(error: Error & { code?: unknown; errors?: { reason?: string }[] }): Error {
-  if (typeof error.code === 'number') {
-    return httpError(error.code, error.errors?.[0]?.reason, error.message);
-  }
-  return typeof error.code === 'string' ? networkError(error as NodeJS.ErrnoException) : error;
-}
-
 function unless(status: number): (error: unknown) => undefined {
   return (error) => {
     if (!(error instanceof BigQueryError) || error.status !== status) throw error;
@@ -108,29 +99,16 @@ function unless(status: number): (error: unknown) => undefined {
   };
 }
 
-/** Datasets, tables and listing, through the official client. It has no timeout, so we add one. */
-export function restTables(
-  client: BigQuery,
-  clock: Clock,
-  authorize: Authorize,
-  location: string | undefined,
-): Tables {
-  // The client's Table class is tied to one project, and its getRows parses every cell.
-  const call = async <T>(
+/** Datasets, tables and listing. */
+export function restTables(channel: RestChannel, location: string | undefined): Tables {
+  const call = <T>(
     path: string,
-    request: Omit<Request, 'uri'>,
+    { json, query, ...rest }: Request,
     deadline: number,
   ): Promise<T> => {
-    // The client would report the token endpoint's 400 or 404 as if it were BigQuery's.
-    await authorize(deadline);
-    const answer = new Promise<T>((resolve, reject) => {
-      client.request({ ...request, uri: `${client.baseUrl}/${path}` }, (error, body) => {
-        if (error) reject(translate(error));
-        else if (typeof body === 'object' && body !== null) resolve(body as T);
-        else reject(unreadable());
-      });
-    });
-    return within(clock, deadline - clock.now(), answer, timeoutError);
+    const body = json && Buffer.from(JSON.stringify(json));
+    const request = { ...rest, body, query: { ...query, prettyPrint: 'false' } };
+    return channel.call<T>(path, { method: 'GET', ...request }, deadline);
   };
   const pathOf = (table: TableRef): string => tablePath(table, encodeURIComponent);
   const patch = (
@@ -139,7 +117,7 @@ export function restTables(
     etag: string,
     deadline: number,
   ): Promise<TableInfo | undefined> => {
-    const request = { method: 'PATCH', json, headers: { 'If-Match': etag } };
+    const request: Request = { method: 'PATCH', json, headers: { 'If-Match': etag } };
     return call<TableResource>(pathOf(table), request, deadline).then(toInfo, unless(412));
   };
 
@@ -167,7 +145,7 @@ export function restTables(
         ).then(toInfo);
       // The table comes first, so that an account which may not create datasets never has to.
       const createBoth = async (): Promise<TableInfo> => {
-        const dataset = { method: 'POST', json: { datasetReference, location } };
+        const dataset: Request = { method: 'POST', json: { datasetReference, location } };
         await call(datasets, dataset, deadline).catch(unless(409));
         return insert();
       };
@@ -206,19 +184,19 @@ export function restTables(
       ),
 
     async granted(table, permissions, deadline) {
-      const request = { method: 'POST', json: { permissions } };
+      const request: Request = { method: 'POST', json: { permissions } };
       const path = `${pathOf(table)}:testIamPermissions`;
       return (await call<{ permissions?: string[] }>(path, request, deadline)).permissions ?? [];
     },
 
     async list(table, columns, pageToken, deadline) {
-      const qs = {
+      const query = {
         selectedFields: columns.map(({ path }) => path.join('.')).join(','),
-        maxResults: ROWS_PER_PAGE,
-        'formatOptions.useInt64Timestamp': true,
+        maxResults: String(ROWS_PER_PAGE),
+        'formatOptions.useInt64Timestamp': 'true',
         ...(pageToken && { pageToken }),
       };
-      const page = await call<ListResource>(`${pathOf(table)}/data`, { qs }, deadline).catch(
+      const page = await call<ListResource>(`${pathOf(table)}/data`, { query }, deadline).catch(
         (error: unknown) => {
           // The table was there a moment ago, so it is the decorator that is not understood.
           const unknownPart =

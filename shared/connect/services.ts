@@ -5,7 +5,7 @@ import { dirname } from 'node:path';
 import type { BigQueryApi } from '../bigquery/api.ts';
 import { connectBigQuery } from '../bigquery/connect.ts';
 import { Ledger } from '../ledger/ledger.ts';
-import { SqliteStore } from '../ledger/sqlite-store.ts';
+import type { SqliteStore } from '../ledger/sqlite-store.ts';
 import type { LedgerStore } from '../ledger/store.ts';
 import { systemClock } from '../runtime/clock.ts';
 import { LedgerError, messageOf } from '../runtime/errors.ts';

@@ -1,7 +1,7 @@
 import { createServer } from 'node:http';
 import { type Clock, systemClock } from '../runtime/clock.ts';
 import { UsageError } from '../runtime/errors.ts';
-import { StorageServer } from './grpc/service.ts';
+import type { StorageServer } from './grpc/service.ts';
 import { handleRest } from './rest/handler.ts';
 import type { Interceptor } from './rules/faults.ts';
 import { sharePort } from './shared-port.ts';

@@ -1,10 +1,9 @@
-import type { Agent } from 'node:http';
+import type { Agent, IncomingMessage } from 'node:http';
+import { gunzipSync } from 'node:zlib';
 import { type Clock, within } from '../runtime/clock.ts';
 import { shorten } from '../runtime/words.ts';
-import type { InsertBody } from './api.ts';
 import type { Authorize } from './authorize.ts';
-import { BigQueryError, httpError, networkError, type RowError, timeoutError } from './errors.ts';
-import { tablePath, type TableRef } from './table-name.ts';
+import { BigQueryError, httpError, networkError, timeoutError } from './errors.ts';
 
 // An `import` of these reads every export, and so loads Node's whole WebSocket client.
 const http = process.getBuiltinModule('node:http');
@@ -12,9 +11,18 @@ const https = process.getBuiltinModule('node:https');
 
 // Short, since a request on a connection that the other side has dropped has an unknown outcome.
 const IDLE_CONNECTION_MS = 4000;
+// Google compresses an answer only for an agent whose name says so too.
+const ASK_FOR_GZIP = { 'accept-encoding': 'gzip', 'user-agent': 'bq-slurp (gzip)' };
+
+export interface RestRequest {
+  method: 'GET' | 'POST' | 'PATCH';
+  query?: Record<string, string>;
+  headers?: Record<string, string>;
+  /** JSON. */
+  body?: Uint8Array;
+}
 
 interface Answer {
-  insertErrors?: { index?: number; errors?: Partial<RowError>[] }[];
   error?: { message?: string; errors?: { reason?: string }[] };
 }
 
@@ -27,24 +35,29 @@ function parseAnswer(text: string): Answer | undefined {
   }
 }
 
-function interpret(status: number, text: string): RowError[] {
+function textOf({ headers }: IncomingMessage, bytes: Buffer): string {
+  try {
+    return (headers['content-encoding'] === 'gzip' ? gunzipSync(bytes) : bytes).toString();
+  } catch {
+    return 'damaged gzip';
+  }
+}
+
+function interpret(status: number, text: string): object {
   const answer = parseAnswer(text);
   if (status !== 200) {
     const detail = answer?.error?.message ?? shorten(text.trim() || 'no reason given', 200);
     throw httpError(status, answer?.error?.errors?.[0]?.reason, detail);
   }
-  if (!answer || answer.error) {
-    throw new BigQueryError('unknown', 'unreadable', `a 200 said: ${shorten(text, 200)}`);
-  }
-  return (answer.insertErrors ?? []).map(({ index = 0, errors = [] }) => {
-    const cause = errors.find(({ reason }) => reason !== 'stopped') ?? errors[0];
-    const { reason = 'unknown', message = '', location } = cause ?? {};
-    return { index, reason, message, location };
-  });
+  if (answer && !answer.error) return answer;
+  throw new BigQueryError('unknown', 'unreadable', `a 200 said: ${shorten(text, 200)}`);
 }
 
-/** Sends insertAll itself: the client's `table.insert` rewrites row text and has no timeout. */
-export class InsertTransport {
+/**
+ * Calls to BigQuery's REST API, each tried once. Google's client is passed over: it is slow to load,
+ * rewrites the text that it sends, and has no timeout.
+ */
+export class RestChannel {
   readonly #baseUrl: string;
   readonly #clock: Clock;
   readonly #authorize: Authorize;
@@ -63,19 +76,21 @@ export class InsertTransport {
     });
   }
 
-  async send(table: TableRef, body: InsertBody, deadline: number): Promise<RowError[]> {
+  /** Resolves to the answer's JSON, or throws a BigQueryError. */
+  async call<T>(path: string, asked: RestRequest, deadline: number): Promise<T> {
     const clock = this.#clock;
+    const { method, query, headers, body } = asked;
     const credentials = await this.#authorize(deadline);
 
-    const url = `${this.#baseUrl}/${tablePath(table, encodeURIComponent)}/insertAll`;
-    const request = this.#protocol.request(url, {
-      method: 'POST',
+    const search = query ? `?${new URLSearchParams(query)}` : '';
+    const request = this.#protocol.request(`${this.#baseUrl}/${path}${search}`, {
+      method,
       agent: this.#agent,
       headers: {
         ...Object.fromEntries(credentials),
-        'content-type': 'application/json',
-        'content-length': body.bytes.length,
-        ...(body.gzip && { 'content-encoding': 'gzip' }),
+        ...ASK_FOR_GZIP,
+        ...(body && { 'content-type': 'application/json', 'content-length': body.length }),
+        ...headers,
       },
     });
     const answered = new Promise<[number, string]>((resolve, reject) => {
@@ -83,12 +98,14 @@ export class InsertTransport {
       request.on('error', fail).on('response', (response) => {
         const chunks: Buffer[] = [];
         response.on('error', fail).on('data', (chunk: Buffer) => chunks.push(chunk));
-        response.on('end', () => resolve([response.statusCode!, Buffer.concat(chunks).toString()]));
+        response.on('end', () =>
+          resolve([response.statusCode!, textOf(response, Buffer.concat(chunks))]),
+        );
       });
-      request.end(body.bytes);
+      request.end(body);
     });
     const abandon = (): Error => (request.destroy(), timeoutError());
-    return interpret(...(await within(clock, deadline - clock.now(), answered, abandon)));
+    return interpret(...(await within(clock, deadline - clock.now(), answered, abandon))) as T;
   }
 
   close(): void {
