@@ -1,14 +1,15 @@
+import pg from 'pg';
+import { parse } from 'pg-connection-string';
 import { within } from '../../runtime/clock.ts';
 import { UsageError } from '../../runtime/errors.ts';
 import { SECOND } from '../../windows/duration.ts';
 import type { Driver, Rows, Session } from './driver.ts';
+import { decodeRows, divertRows, type RawRows, type Text } from './postgres-rows.ts';
 import { postgresColumn } from './postgres-types.ts';
-import pg from 'pg';
-import { parse } from 'pg-connection-string';
 
 const FIRST_FETCH_ROWS = 50;
-const MAX_FETCH_ROWS = 2000;
-const FETCH_CHARS = 2 * 1024 * 1024;
+const MAX_FETCH_ROWS = 10_000;
+const FETCH_BYTES = 2 * 1024 * 1024;
 const GOODBYE_MS = SECOND;
 
 /** Local to the transaction, so that they pass through a pooler and stay on no connection of its. */
@@ -28,10 +29,14 @@ const INDEXES = `
   WHERE i.indrelid = $1::regclass AND i.indisvalid AND a.attrelid = i.indrelid AND a.attnum = k.number AND k.place <= i.indnkeyatts
   ORDER BY k.place`;
 
-const AS_TEXT = { getTypeParser: () => (text: string) => text } as pg.CustomTypesConfig;
+interface Result {
+  fields: pg.FieldDef[];
+  rows: RawRows;
+}
 
-type Text = string | null;
-type Ask = (text: string, values?: unknown[]) => Promise<pg.QueryArrayResult<Text[]>>;
+type Ask = (text: string, values?: unknown[]) => Promise<Result>;
+
+const allRows = ({ rows }: Result): Text[][] => rows.blocks.flatMap(decodeRows);
 
 /** `sslmode` means what it does to psql. */
 function settingsOf(url: string): pg.ClientConfig {
@@ -52,7 +57,6 @@ function settingsOf(url: string): pg.ClientConfig {
     ...parsed,
     ssl,
     keepAlive: true,
-    types: AS_TEXT,
   } as pg.ClientConfig;
 }
 
@@ -60,19 +64,17 @@ async function select(ask: Ask, sql: string, values: string[]): Promise<Rows> {
   await ask(`DECLARE slurp NO SCROLL CURSOR FOR ${sql}`, values);
   const fetch = (count: number): ReturnType<Ask> => ask(`FETCH ${count} FROM slurp`);
   const first = await fetch(FIRST_FETCH_ROWS);
-  const { rows: arrays } = await ask(ARRAYS, [first.fields.map(({ dataTypeID }) => dataTypeID)]);
+  const arrays = allRows(await ask(ARRAYS, [first.fields.map(({ dataTypeID }) => dataTypeID)]));
   const itemsOf = new Map(arrays.map(([list, item]) => [Number(list), Number(item)]));
   const catalog = { itemsOf, moneyPlaces: arrays[0]![2]!.replace(/\D/g, '').length - 1 };
   async function* batches(): AsyncGenerator<Text[][]> {
-    for (let { rows } = first; rows.length > 0;) {
-      const chars = rows.reduce(
-        (sum, row) => row.reduce((within, text) => within + (text?.length ?? 0), sum),
-        1,
-      );
+    for (let { rows } = first; rows.count > 0;) {
       // The server works on the next while this one is checked.
-      const next = fetch(Math.min(MAX_FETCH_ROWS, Math.ceil((rows.length * FETCH_CHARS) / chars)));
+      const next = fetch(
+        Math.min(MAX_FETCH_ROWS, Math.ceil((rows.count * FETCH_BYTES) / rows.bytes)),
+      );
       next.catch(() => {});
-      yield rows;
+      for (const block of rows.blocks) yield decodeRows(block);
       ({ rows } = await next);
     }
     await ask('CLOSE slurp');
@@ -88,6 +90,7 @@ export const postgres: Driver = {
   parameter: (number) => `$${number}`,
   connect(url, { clock }, waited) {
     const client = new pg.Client(settingsOf(url));
+    const sieve = divertRows(client);
     // Between two fetches there is no query to fail.
     let lost: Error | undefined;
     client.on('error', (error) => (lost ??= error));
@@ -96,17 +99,14 @@ export const postgres: Driver = {
       waited(
         lost
           ? Promise.reject(lost)
-          : client.query({
-              text,
-              values,
-              rowMode: 'array',
-              queryMode: 'extended',
-            } as pg.QueryArrayConfig),
+          : client
+              .query({ text, values, queryMode: 'extended' } as pg.QueryConfig)
+              .then(({ fields }) => ({ fields, rows: sieve.take() })),
       );
     const session: Session = {
       select: (sql, values) => select(ask, sql, values),
       async indexesOf(table) {
-        const { rows } = await ask(INDEXES, [table]);
+        const rows = allRows(await ask(INDEXES, [table]));
         const where = (column: number): string[] =>
           rows.filter((row) => row[column] === 't').map(([name]) => name!);
         return { primary: where(1), leading: where(2) };

@@ -1,0 +1,119 @@
+import { EventEmitter } from 'node:events';
+import type pg from 'pg';
+
+// pg makes a string of each value as it arrives, with a native call for each, and a fetch's worth
+// of them outlives the young generation. So rows stay bytes until their turn, and pg gets the rest.
+
+export type Text = string | null;
+
+const DATA_ROW = 0x44;
+/** A message starts with its kind, and a length that counts itself but not the kind. */
+const HEADER_BYTES = 5;
+
+/** Whole DataRow messages, end to end. */
+export interface RawRows {
+  blocks: Buffer[];
+  count: number;
+  bytes: number;
+}
+
+const noRows = (): RawRows => ({ blocks: [], count: 0, bytes: 0 });
+
+/** Parts what a server sends into rows and other messages. */
+export class RowSieve {
+  readonly #pass: (messages: Buffer) => void;
+  #rows = noRows();
+  /** The beginning of a message that later chunks continue, and how much more is known to come. */
+  #pieces: Buffer[] = [];
+  #missing = 0;
+
+  constructor(pass: (messages: Buffer) => void) {
+    this.#pass = pass;
+  }
+
+  push(chunk: Buffer): void {
+    let rest = chunk;
+    while (this.#missing > 0 && rest.length > 0) {
+      const piece = rest.subarray(0, this.#missing);
+      rest = rest.subarray(piece.length);
+      this.#pieces.push(piece);
+      this.#missing -= piece.length;
+      if (this.#missing === 0) this.#sift(Buffer.concat(this.#pieces.splice(0)));
+    }
+    if (rest.length > 0) this.#sift(rest);
+  }
+
+  /** The rows since the last call. */
+  take(): RawRows {
+    const rows = this.#rows;
+    this.#rows = noRows();
+    return rows;
+  }
+
+  #sift(bytes: Buffer): void {
+    let [from, at] = [0, 0];
+    while (at < bytes.length) {
+      const hasHeader = at + HEADER_BYTES <= bytes.length;
+      const end =
+        at + (hasHeader ? Math.max(HEADER_BYTES, 1 + bytes.readUInt32BE(at + 1)) : HEADER_BYTES);
+      if (end > bytes.length) {
+        this.#pieces = [bytes.subarray(at)];
+        this.#missing = end - bytes.length;
+        break;
+      }
+      if (bytes[at] === DATA_ROW) this.#rows.count++;
+      else {
+        this.#keep(bytes.subarray(from, at));
+        this.#pass(bytes.subarray(at, end));
+        from = end;
+      }
+      at = end;
+    }
+    this.#keep(bytes.subarray(from, at));
+  }
+
+  #keep(block: Buffer): void {
+    if (block.length === 0) return;
+    this.#rows.blocks.push(block);
+    this.#rows.bytes += block.length;
+  }
+}
+
+/** Puts a sieve between a client that is yet to connect and its socket, behind TLS. */
+export function divertRows(client: pg.Client): RowSieve {
+  const connection = client.connection as unknown as { attachListeners(from: EventEmitter): void };
+  const others = new EventEmitter();
+  const sieve = new RowSieve((messages) => others.emit('data', messages));
+  connection.attachListeners(others);
+  connection.attachListeners = (socket) => socket.on('data', (chunk: Buffer) => sieve.push(chunk));
+  return sieve;
+}
+
+function isAscii(view: DataView, from: number, to: number): boolean {
+  let [bits, at] = [0, from];
+  for (; at + 4 <= to; at += 4) bits |= view.getInt32(at, true);
+  for (; at < to; at++) bits |= view.getUint8(at);
+  return (bits & 0x80808080) === 0;
+}
+
+export function decodeRows(block: Buffer): Text[][] {
+  const view = new DataView(block.buffer, block.byteOffset, block.length);
+  const latin = block.toString('latin1');
+  const rows: Text[][] = [];
+  for (let at = 0; at < block.length;) {
+    const row = new Array<Text>(view.getUint16(at + HEADER_BYTES));
+    at += HEADER_BYTES + 2;
+    for (let index = 0; index < row.length; index++) {
+      const length = view.getInt32(at);
+      const from = at + 4;
+      at = length < 0 ? from : from + length;
+      if (length < 0) row[index] = null;
+      else
+        row[index] = isAscii(view, from, at)
+          ? latin.slice(from, at)
+          : block.toString('utf8', from, at);
+    }
+    rows.push(row);
+  }
+  return rows;
+}
