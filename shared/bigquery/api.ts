@@ -1,3 +1,4 @@
+import type { PackedRows } from '../rows/encoders/row-buffer.ts';
 import type { Field, FieldType } from '../rows/schema.ts';
 import type { Span } from '../windows/window.ts';
 import type { RowError } from './errors.ts';
@@ -114,7 +115,7 @@ export type InsertAll = (
 
 export interface Append {
   fields: readonly Field[];
-  rows: Uint8Array[];
+  rows: PackedRows;
   offset: number;
   /** Columns in which a missing value is null, and not the column's default. */
   nulls: readonly string[];

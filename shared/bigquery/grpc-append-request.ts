@@ -1,4 +1,5 @@
 import { protoDescriptor } from '../rows/encoders/proto-encoder.ts';
+import { rowCount } from '../rows/encoders/row-buffer.ts';
 import type { Append } from './api.ts';
 import { encode } from './grpc-messages.ts';
 
@@ -25,7 +26,7 @@ function openField(bytes: Buffer, start: number, tag: number, length: number): n
   return at;
 }
 
-/** An AppendRowsRequest. Rows are framed here, so that each costs one copy and no allocation. */
+/** An AppendRowsRequest. Rows are framed here, so that none costs an allocation. */
 export function encodeAppend(writeStream: string, append: Append, withSchema: boolean): Buffer {
   const { fields, rows, offset, nulls } = append;
   const head = encode('AppendRowsRequest', {
@@ -37,16 +38,22 @@ export function encodeAppend(writeStream: string, append: Append, withSchema: bo
   });
   const writerSchema = withSchema ? { protoDescriptor: protoDescriptor(fields) } : undefined;
   const schema = encode('ProtoData', { writerSchema });
-  const rowsLength = rows.reduce((sum, row) => sum + framed(row.length), 0);
+  const { starts } = rows;
+  const lengthOf = (row: number): number => starts[row + 1]! - starts[row]! - 1;
+  let rowsLength = 0;
+  for (let row = 0; row < rowCount(rows); row++) rowsLength += framed(lengthOf(row));
   const dataLength = schema.length + framed(rowsLength);
 
   const bytes = Buffer.allocUnsafe(head.length + framed(dataLength));
   let at = openField(bytes, head.copy(bytes), PROTO_ROWS, dataLength);
   at = openField(bytes, at + schema.copy(bytes, at), ROWS, rowsLength);
-  for (const row of rows) {
-    at = openField(bytes, at, SERIALIZED_ROWS, row.length);
-    bytes.set(row, at);
-    at += row.length;
+  // Put at the end, each row is then moved up behind its frame, which is longer than a comma.
+  const parked = bytes.length - rows.bytes.length;
+  bytes.set(rows.bytes, parked);
+  for (let row = 0; row < rowCount(rows); row++) {
+    at = openField(bytes, at, SERIALIZED_ROWS, lengthOf(row));
+    bytes.copyWithin(at, parked + starts[row]!, parked + starts[row + 1]! - 1);
+    at += lengthOf(row);
   }
   return bytes;
 }

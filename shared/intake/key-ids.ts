@@ -1,6 +1,7 @@
-import { keyColumns, respellKeyCell } from '../rows/checks/key-columns.ts';
+import { cellAt, keyColumns, respellKeyCell } from '../rows/checks/key-columns.ts';
 import { fieldReader } from '../rows/field-reader.ts';
 import { storedKeyId } from '../rows/ids.ts';
+import type { Row } from '../rows/plain.ts';
 import type { Field } from '../rows/schema.ts';
 import type { Cells } from '../rows/values/convert.ts';
 import type { IdentifiedRow } from './identify.ts';
@@ -17,7 +18,11 @@ export function keyIdReader(
   const columns = keyColumns(fields, key, textual);
   const readers = key.toSorted().map(fieldReader);
   const texts: string[] = [];
+  const hasOneSpelling = columns.every(({ type }) => type === 'STRING' || type === 'INT64');
+  const isAsGiven = (row: Row, cells: Cells): boolean =>
+    hasOneSpelling && columns.every((column, at) => cellAt(column, cells) === readers[at]!(row));
   return ({ row, id }, cells) => {
+    if (isAsGiven(row, cells)) return id;
     let isRespelt = false;
     for (let at = 0; at < columns.length; at++) {
       const text = respellKeyCell(columns[at]!, cells);

@@ -23,8 +23,18 @@ function quote(text: string): string {
   return needsEscape(text) ? JSON.stringify(text) : `"${text}"`;
 }
 
+const THOUSANDS = Array.from({ length: 1000 }, (_, at) => String(at).padStart(3, '0'));
+
+/** `String` puts each result in a cache, from which it is copied into the old generation. */
+export function wholeText(value: number): string {
+  if (value < 1000) return String(value);
+  const low = value % 1000;
+  return wholeText((value - low) / 1000) + THOUSANDS[low]!;
+}
+
 /** One spelling for each number, whichever type carries it. */
 export function numberText(value: number | bigint | ExactNumber): string {
+  if (Number.isSafeInteger(value)) return wholeText(value as number);
   const text = String(value);
   if (typeof value !== 'object' && !text.includes('e')) return text;
   const parts = parseDecimal(text)!;

@@ -2,7 +2,7 @@ import { isRow } from '../rows/plain.ts';
 import { unlessAborted } from '../runtime/clock.ts';
 import { Batcher } from '../write/batcher.ts';
 import { InsertRequest, requestBuffer } from '../write/insert-request.ts';
-import type { RowBuffer } from '../write/row-buffer.ts';
+import type { RowBuffer } from '../rows/encoders/row-buffer.ts';
 import type { Entry } from './entry.ts';
 import { asError } from './errors.ts';
 import { type Route, sendBatch } from './send.ts';

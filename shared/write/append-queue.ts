@@ -2,7 +2,7 @@ import type { Append, PendingStream } from '../bigquery/api.ts';
 import { BigQueryError, type RowError, rowError } from '../bigquery/errors.ts';
 import { withRetries, WRITE_PATIENCE_MS } from '../bigquery/retry.ts';
 import { protoRowText } from '../rows/encoders/proto-encoder.ts';
-import { type PackedRows, rowAt } from './row-buffer.ts';
+import { type PackedRows, rowAt, rowCount, someRows } from '../rows/encoders/row-buffer.ts';
 import type { WriteScope } from './scope.ts';
 import type { OnRefused } from './writer.ts';
 
@@ -13,9 +13,8 @@ export type Layout = Pick<Append, 'fields' | 'nulls'>;
 
 interface Queued {
   layout: Layout;
+  /** The rows that BigQuery has not refused. */
   packed: PackedRows;
-  /** The rows that BigQuery has not refused, once it has refused any. */
-  left?: number[];
   /** The answer to a send that did not wait for its turn. */
   early?: Promise<RowError[]> | undefined;
   /** The offset of its last send. */
@@ -25,7 +24,7 @@ interface Queued {
   done?: Promise<void>;
 }
 
-const countOf = ({ left, packed }: Queued): number => left?.length ?? packed.starts.length - 1;
+const countOf = ({ packed }: Queued): number => rowCount(packed);
 
 /**
  * Appends batches to one stream, in order and each once. Several go at a time, at the offsets that
@@ -111,12 +110,9 @@ export class AppendQueue {
 
   async #send(queued: Queued, offset: number, deadline: number): Promise<RowError[]> {
     if (this.#isAbandoned) throw new Error('The stream was given up.');
-    const { layout, packed, left } = queued;
-    const rows: Uint8Array[] = [];
-    for (let at = 0; at < countOf(queued); at++) rows.push(rowAt(packed, left?.[at] ?? at));
     queued.offset = offset;
     try {
-      return await this.stream!.append({ ...layout, rows, offset }, deadline);
+      return await this.stream!.append({ ...queued.layout, rows: queued.packed, offset }, deadline);
     } catch (error) {
       if (!(error instanceof BigQueryError)) throw error;
       // The test is on position alone, so it proves delivery only for a resend of the same rows.
@@ -163,13 +159,14 @@ export class AppendQueue {
 
   /** None of its rows was appended, so the rest go again at the same offset, and later ones move up. */
   #dropRefused(queued: Queued, errors: RowError[]): void {
-    const { layout, packed, left = [...new Array(countOf(queued)).keys()] } = queued;
-    const refused = new Map(errors.map((error) => [left[error.index], rowError(error)]));
-    if (refused.has(undefined)) throw new Error('BigQuery refused a row that was not sent.');
+    const { layout, packed } = queued;
+    const all = new Set(new Array(countOf(queued)).keys());
+    const refused = new Map(errors.map((error) => [error.index, rowError(error)]));
+    if (!all.isSupersetOf(refused)) throw new Error('BigQuery refused a row that was not sent.');
     for (const [row, error] of refused) {
-      this.#onRefused(protoRowText(layout.fields, rowAt(packed, row!)), error);
+      this.#onRefused(protoRowText(layout.fields, rowAt(packed, row)), error);
     }
-    queued.left = left.filter((row) => !refused.has(row));
+    queued.packed = someRows(packed, [...all.difference(refused)]);
     for (const moved of this.#queue) {
       if (moved !== queued && moved.mayHaveLanded) this.#strays.add(moved.offset);
       moved.mayHaveLanded = false;

@@ -7,7 +7,7 @@ import type { Cells } from '../rows/values/convert.ts';
 import { AppendQueue } from './append-queue.ts';
 import { Batcher, type BatchLimits } from './batcher.ts';
 import type { ManagedTable } from './managed-table.ts';
-import { RowBuffer } from './row-buffer.ts';
+import { RowBuffer } from '../rows/encoders/row-buffer.ts';
 import type { WriteScope } from './scope.ts';
 import type { OnRefused, TableWriter } from './writer.ts';
 

@@ -1,7 +1,7 @@
 import { promisify } from 'node:util';
 import { gunzipSync, gzip } from 'node:zlib';
 import type { InsertBody } from '../bigquery/api.ts';
-import { type PackedRows, rowAt, RowBuffer } from './row-buffer.ts';
+import { type PackedRows, rowAt, RowBuffer, someRows } from '../rows/encoders/row-buffer.ts';
 
 const CLOSING = ']}';
 
@@ -53,11 +53,7 @@ export class InsertRequest {
 
   part(indexes: readonly number[]): InsertRequest {
     if (indexes.length === this.rowCount) return this;
-    const plain = this.#plain();
-    const opening = Buffer.from(plain.bytes.subarray(0, plain.starts[0])).toString();
-    const buffer = new RowBuffer(opening, CLOSING);
-    for (const index of indexes) buffer.add(rowAt(plain, index));
-    return new InsertRequest(buffer.take(indexes.length));
+    return new InsertRequest(someRows(this.#plain(), indexes));
   }
 
   #plain(): PackedRows {

@@ -7,6 +7,7 @@ import { decode } from '../../shared/bigquery/grpc-messages.ts';
 import { protoDescriptor } from '../../shared/rows/encoders/proto-encoder.ts';
 import { normalizeFields } from '../../shared/rows/schema.ts';
 import { rig } from '../support/rig.js';
+import { pack } from '../support/packed-rows.js';
 
 const TABLE = { project: 'local', dataset: 'd', table: 't' };
 const fields = normalizeFields([{ name: 'n', type: 'INT64' }]);
@@ -26,10 +27,12 @@ async function open(t, faults = {}) {
   let seen = 0;
   server.intercept = ({ method }) => (method === 'appendRows' ? faults[seen++] : undefined);
   const append = (offset, ms) =>
-    stream.append({ fields, rows: [Uint8Array.of(8, offset)], offset, nulls: [] }, soon(ms)).then(
-      (errors) => (errors.length === 0 ? 'stored' : 'refused'),
-      ({ outcome, reason }) => (outcome === 'unknown' ? outcome : reason),
-    );
+    stream
+      .append({ fields, rows: pack([Uint8Array.of(8, offset)]), offset, nulls: [] }, soon(ms))
+      .then(
+        (errors) => (errors.length === 0 ? 'stored' : 'refused'),
+        ({ outcome, reason }) => (outcome === 'unknown' ? outcome : reason),
+      );
   const appendAll = (...offsets) => Promise.all(offsets.map((offset) => append(offset)));
   return { stream, append, appendAll, count: () => streams.finalize(stream.name, soon()) };
 }
@@ -79,7 +82,11 @@ test("a request means what it would from Google's own definitions", () => {
       defaultMissingValueInterpretation: 'DEFAULT_VALUE',
       missingValueInterpretations: { r: 'NULL_VALUE' },
     });
-    const bytes = encodeAppend('s', { fields: columns, rows, offset, nulls: ['r'] }, !offset);
+    const bytes = encodeAppend(
+      's',
+      { fields: columns, rows: pack(rows), offset, nulls: ['r'] },
+      !offset,
+    );
     assert.ok(canonical(type.decode(bytes)).equals(canonical(expected)));
   }
 });

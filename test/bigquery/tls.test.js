@@ -13,6 +13,7 @@ import { certificateFor } from '../support/certificate.js';
 import { startSlurp } from '../support/processes.js';
 import { scratch } from '../support/scratch.js';
 import { GRPC_HOST, REST_HOST, startTlsFront, TOKEN_HOST } from '../support/tls-front.js';
+import { pack } from '../support/packed-rows.js';
 
 // The clients as they are deployed: no emulator settings, Google's host names, TLS and real sign-in.
 
@@ -40,7 +41,7 @@ const fields = normalizeFields([{ name: 'n', type: 'INT64' }]);
 const COLUMNS = [{ path: ['n'], type: fields[0].type }];
 const BODY = { bytes: Buffer.from('{"rows":[{"json":{"n":"1"}}]}'), gzip: false };
 const soon = (ms = 10_000) => Date.now() + ms;
-const rowAt = (offset) => ({ fields, rows: [Uint8Array.of(8, offset)], offset, nulls: [] });
+const rowAt = (offset) => ({ fields, rows: pack([Uint8Array.of(8, offset)]), offset, nulls: [] });
 const methodOf = ({ path }) => path.split(/[/?]/).at(-1);
 
 async function google(t, { credentials = USER, root = trusted, shown = root } = {}) {

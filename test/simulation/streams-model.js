@@ -1,5 +1,6 @@
 import protobuf from 'protobufjs/minimal.js';
 import { grpcError } from '../../shared/bigquery/errors.ts';
+import { unpack } from '../support/packed-rows.js';
 
 const [INVALID_ARGUMENT, NOT_FOUND, ALREADY_EXISTS, OUT_OF_RANGE] = [3, 5, 6, 11];
 
@@ -50,7 +51,7 @@ export class StreamsModel {
       this.#world.note('append resent after it landed');
       throw grpcError(ALREADY_EXISTS, 'the offset is before the end');
     }
-    const decoded = rows.map((bytes) => decode(fields, bytes));
+    const decoded = unpack(rows).map((bytes) => decode(fields, bytes));
     const errors = decoded
       .map((values, index) => ({ index, message: this.#tables.objection(stream.table, values) }))
       .filter(({ message }) => message);

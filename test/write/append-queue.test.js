@@ -6,7 +6,8 @@ import { grpcError } from '../../shared/bigquery/errors.ts';
 import { protoEncoder } from '../../shared/rows/encoders/proto-encoder.ts';
 import { systemClock } from '../../shared/runtime/clock.ts';
 import { AppendQueue } from '../../shared/write/append-queue.ts';
-import { RowBuffer } from '../../shared/write/row-buffer.ts';
+import { RowBuffer } from '../../shared/rows/encoders/row-buffer.ts';
+import { unpack } from '../support/packed-rows.js';
 
 const [ALREADY_EXISTS, EXHAUSTED, OUT_OF_RANGE, UNAVAILABLE] = [6, 8, 11, 14];
 const fields = [{ name: 'n', type: 'INT64', mode: 'NULLABLE' }];
@@ -23,7 +24,7 @@ function faultyStream(fates, bad) {
     return errors;
   };
   stream.append = async ({ rows, offset }) => {
-    const [fate, numbers] = [fates.shift(), rows.map((row) => row[1])];
+    const [fate, numbers] = [fates.shift(), unpack(rows).map((row) => row[1])];
     stream.mostInFlight = Math.max(stream.mostInFlight, ++stream.inFlight);
     await setImmediate();
     stream.inFlight--;

@@ -4,7 +4,13 @@ import { isBlank, isRow, unwrap } from '../plain.ts';
 import { type Field, nullableDefaults } from '../schema.ts';
 import { type TimeField, timeInColumn, timeUnder } from '../time-field.ts';
 import type { ValueRules } from '../value-rules.ts';
-import { type Cell, type Cells, converterFor } from '../values/convert.ts';
+import {
+  type Cell,
+  type Cells,
+  converterFor,
+  isUnchanged,
+  unchangedIn,
+} from '../values/convert.ts';
 import { candidateTypes, fitsInferred, inferredConverter } from '../values/inferred.ts';
 import type { Place, Want } from './growth.ts';
 import { KeyMatcher, type Match } from './key-matcher.ts';
@@ -65,6 +71,7 @@ export function rowChecker(fields: readonly Field[], rules: CheckRules): RowChec
 function recordChecker(fields: readonly Field[], rules: CheckRules, place: Place): RowChecker {
   const matcher = new KeyMatcher(fields, Boolean(rules.textual));
   const columns = fields.map((field) => prepareColumn(field, rules, place));
+  const unchanged = fields.map(unchangedIn);
   fields.forEach((field, index) => {
     const origin = originOf(field);
     if (origin?.kind !== 'sibling') return;
@@ -142,10 +149,16 @@ function recordChecker(fields: readonly Field[], rules: CheckRules, place: Place
     let at = 0;
     try {
       for (; at < keys.length; at++) {
-        const value = unwrap(values[at]);
+        const given = values[at];
         const match = matches[at]!;
+        if (typeof match === 'number' && isUnchanged(unchanged[match]!, given)) {
+          cells[match] = given;
+          continue;
+        }
+        const value = unwrap(given);
         if (value === null || value === undefined) {
-          if (value === null && defaulted.has(match)) cells[match as number] = null;
+          if (value === null && defaulted.size > 0 && defaulted.has(match))
+            cells[match as number] = null;
           if (typed && typeof match !== 'number') {
             placeUnmatched(keys[at]!, keys, null, match.rival, wants);
           }

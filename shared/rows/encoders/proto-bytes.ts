@@ -1,18 +1,13 @@
-const FIRST_BYTES = 64 * 1024;
-/** Past this length, the native encoder is quicker than a loop. */
-const LONG_TEXT = 48;
+import { LONG_TEXT, RowBytes } from './row-bytes.ts';
+
 const MAX_VARINT_BYTES = 10;
 const WORD = 2 ** 32;
 
-/** Writes one protobuf message in a single pass, in a buffer that the next one reuses. */
-export class ProtoBytes {
-  #bytes: Buffer = Buffer.alloc(FIRST_BYTES);
-  #view: DataView = new DataView(this.#bytes.buffer);
-  #at = 0;
-
+/** Writes one protobuf message in a single pass. */
+export class ProtoBytes extends RowBytes {
   uint32(value: number): void {
-    this.#reserve(MAX_VARINT_BYTES);
-    this.#at = this.#varint(this.#at, value);
+    this.reserve(MAX_VARINT_BYTES);
+    this.at = this.#varint(this.at, value);
   }
 
   /** A safe integer, or the digits of any other. */
@@ -25,85 +20,67 @@ export class ProtoBytes {
   }
 
   double(value: number): void {
-    this.#reserve(8);
-    this.#view.setFloat64(this.#at, value, true);
-    this.#at += 8;
+    this.reserve(8);
+    this.view.setFloat64(this.at, value, true);
+    this.at += 8;
   }
 
   string(text: string): void {
     const { length } = text;
     if (length > LONG_TEXT) return this.encoded(text, 'utf8');
-    this.#reserve(length + 1);
-    const bytes = this.#bytes;
-    let at = this.#at;
+    this.reserve(length + 1);
+    const bytes = this.bytes;
+    let at = this.at;
     bytes[at++] = length;
     for (let index = 0; index < length; index++) {
       const code = text.charCodeAt(index);
       if (code > 0x7f) return this.encoded(text, 'utf8');
       bytes[at++] = code;
     }
-    this.#at = at;
+    this.at = at;
   }
 
   encoded(text: string, encoding: 'utf8' | 'base64'): void {
     const start = this.open();
-    this.#reserve(text.length * 3);
-    this.#at += this.#bytes.write(text, start, encoding);
+    this.reserve(text.length * 3);
+    this.at += this.bytes.write(text, start, encoding);
     this.close(start);
   }
 
   /** Starts a value that goes after its length, for which it leaves one byte. */
   open(): number {
-    this.#reserve(1);
-    return ++this.#at;
+    this.reserve(1);
+    return ++this.at;
   }
 
   /** Fills in the length, and moves the value along if that takes more than its byte. */
   close(start: number): void {
-    const length = this.#at - start;
+    const length = this.at - start;
     if (length > 0x7f) {
       const more = Math.floor((31 - Math.clz32(length)) / 7);
-      this.#reserve(more);
-      this.#bytes.copyWithin(start + more, start, this.#at);
-      this.#at += more;
+      this.reserve(more);
+      this.bytes.copyWithin(start + more, start, this.at);
+      this.at += more;
     }
     this.#varint(start - 1, length);
   }
 
-  /** Ends the message. Its bytes are valid until the next one starts. */
-  take(): Uint8Array {
-    const message = new Uint8Array(this.#view.buffer, 0, this.#at);
-    this.#at = 0;
-    return message;
-  }
-
   #halves(high: number, low: number): void {
-    this.#reserve(MAX_VARINT_BYTES);
-    const bytes = this.#bytes;
-    let at = this.#at;
+    this.reserve(MAX_VARINT_BYTES);
+    const bytes = this.bytes;
+    let at = this.at;
     for (; high !== 0; high >>>= 7) {
       bytes[at++] = low | 0x80;
       low = (low >>> 7) | (high << 25);
     }
-    this.#at = this.#varint(at, low);
+    this.at = this.#varint(at, low);
   }
 
   /** Returns where it ends. */
   #varint(at: number, value: number): number {
-    const bytes = this.#bytes;
+    const bytes = this.bytes;
     for (; (value & ~0x7f) !== 0; value >>>= 7) bytes[at++] = value | 0x80;
     bytes[at] = value;
     return at + 1;
-  }
-
-  #reserve(more: number): void {
-    if (this.#at + more > this.#bytes.length) this.#grow(more);
-  }
-
-  #grow(more: number): void {
-    const bytes = Buffer.allocUnsafeSlow(this.#at * 2 + more);
-    this.#bytes.copy(bytes, 0, 0, this.#at);
-    this.#bytes = bytes;
-    this.#view = new DataView(bytes.buffer);
   }
 }

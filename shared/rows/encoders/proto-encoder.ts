@@ -8,53 +8,31 @@ import { ProtoBytes } from './proto-bytes.ts';
 // One writer serves every encoder, since a row is written without a pause.
 const out = new ProtoBytes();
 
-/** How a type travels: its protobuf type, its wire type, and how to write and read a cell. */
+/** How a type travels: its protobuf type, its wire type, and how to read a cell back. */
 interface Wire {
   type: string;
   wireType: number;
-  write(cell: Cell): void;
   read(reader: protobuf.Reader): unknown;
 }
 
-const TEXT: Wire = {
-  type: 'TYPE_STRING',
+const TEXT: Wire = { type: 'TYPE_STRING', wireType: 2, read: (reader) => reader.string() };
+const INT64: Wire = { type: 'TYPE_INT64', wireType: 0, read: (reader) => String(reader.int64()) };
+const MICROS: Wire = { ...INT64 };
+const DOUBLE: Wire = { type: 'TYPE_DOUBLE', wireType: 1, read: (reader) => reader.double() };
+const BOOL: Wire = { type: 'TYPE_BOOL', wireType: 0, read: (reader) => reader.bool() };
+const DAYS: Wire = { type: 'TYPE_INT32', wireType: 0, read: (reader) => reader.int32() };
+const BYTES: Wire = {
+  type: 'TYPE_BYTES',
   wireType: 2,
-  write: (cell) => out.string(cell as string),
-  read: (reader) => reader.string(),
-};
-const INT64: Wire = {
-  type: 'TYPE_INT64',
-  wireType: 0,
-  write: (cell) => out.int64(cell as number | string),
-  read: (reader) => String(reader.int64()),
+  read: (reader) => Buffer.from(reader.bytes()).toString('base64'),
 };
 const WIRES: Partial<Record<FieldType, Wire>> = {
   INT64,
-  TIMESTAMP: { ...INT64, write: (cell) => out.int64(epochMicros(cell as string)) },
-  FLOAT64: {
-    type: 'TYPE_DOUBLE',
-    wireType: 1,
-    write: (cell) => out.double(cell as number),
-    read: (reader) => reader.double(),
-  },
-  BOOL: {
-    type: 'TYPE_BOOL',
-    wireType: 0,
-    write: (cell) => out.uint32(cell ? 1 : 0),
-    read: (reader) => reader.bool(),
-  },
-  BYTES: {
-    type: 'TYPE_BYTES',
-    wireType: 2,
-    write: (cell) => out.encoded(cell as string, 'base64'),
-    read: (reader) => Buffer.from(reader.bytes()).toString('base64'),
-  },
-  DATE: {
-    type: 'TYPE_INT32',
-    wireType: 0,
-    write: (cell) => out.int64(epochDays(cell as string)),
-    read: (reader) => reader.int32(),
-  },
+  TIMESTAMP: MICROS,
+  FLOAT64: DOUBLE,
+  BOOL,
+  BYTES,
+  DATE: DAYS,
 };
 
 interface Column {
@@ -63,6 +41,9 @@ interface Column {
   tag: number;
   repeated: boolean;
   children: Column[] | undefined;
+  /** A column such as `_window_start` has one time in every row. */
+  lastTime: string;
+  lastMicros: number | string;
 }
 
 function prepare(fields: readonly Field[]): Column[] {
@@ -75,20 +56,33 @@ function prepare(fields: readonly Field[]): Column[] {
       tag: ((index + 1) << 3) | wire.wireType,
       repeated: field.mode === 'REPEATED',
       children: children && prepare(children),
+      lastTime: '',
+      lastMicros: 0,
     };
   });
 }
 
-function writeValue({ tag, wire, children }: Column, cell: Cell): void {
+function microsOf(column: Column, time: string): number | string {
+  if (time === column.lastTime) return column.lastMicros;
+  column.lastTime = time;
+  return (column.lastMicros = epochMicros(time));
+}
+
+/** Branches, since V8 inlines these calls, and would not a function for each wire. */
+function writeValue(column: Column, cell: Cell): void {
+  const { tag, wire, children } = column;
   out.uint32(tag);
   if (children) {
     const start = out.open();
     writeRecord(children, cell as Cells);
     out.close(start);
-  } else if (wire === TEXT) {
-    // The commonest type gets a call that V8 can inline.
-    out.string(cell as string);
-  } else wire.write(cell);
+  } else if (wire === TEXT) out.string(cell as string);
+  else if (wire === INT64) out.int64(cell as number | string);
+  else if (wire === DOUBLE) out.double(cell as number);
+  else if (wire === MICROS) out.int64(microsOf(column, cell as string));
+  else if (wire === BOOL) out.uint32(cell ? 1 : 0);
+  else if (wire === DAYS) out.int64(epochDays(cell as string));
+  else out.encoded(cell as string, 'base64');
 }
 
 function writeRecord(columns: readonly Column[], cells: Cells): void {

@@ -26,13 +26,18 @@ export function epochDays(text: string): number {
   // Years that start in March put the leap day last.
   const month = (pairAt(text, 5) + 9) % 12;
   const year = yearOf(text) - (month >= 10 ? 1 : 0);
-  const leapDays = Math.floor(year / 4) - Math.floor(year / 100) + Math.floor(year / 400);
-  return year * 365 + leapDays + Math.floor((153 * month + 2) / 5) + pairAt(text, 8) - 719_469;
+  const leapDays = (year >> 2) - ((year / 100) | 0) + ((year / 400) | 0);
+  return year * 365 + leapDays + (((153 * month + 2) / 5) | 0) + pairAt(text, 8) - 719_469;
 }
 
+/** A row's time is read to place the row, and again to encode it. */
+const last = { text: '', seconds: NaN };
+
 export function epochSeconds(text: string): number {
+  if (text === last.text) return last.seconds;
   const seconds = pairAt(text, 11) * 3600 + pairAt(text, 14) * 60 + pairAt(text, 17);
-  return epochDays(text) * 86_400 + seconds;
+  last.text = text;
+  return (last.seconds = epochDays(text) * 86_400 + seconds);
 }
 
 /** A number where that is exact, which is until the year 2255; else digits. */

@@ -1,6 +1,6 @@
 import { BadValue } from '../bad-value.ts';
 import { isRow, unwrap } from '../plain.ts';
-import { type Field, fieldTypeOf } from '../schema.ts';
+import { type Field, type FieldType, fieldTypeOf } from '../schema.ts';
 import type { ValueRules } from '../value-rules.ts';
 import { toDate, toDateTime, toTime } from './civil.ts';
 import { toGeography } from './geography.ts';
@@ -20,6 +20,12 @@ export type Cells = (Cell | null | undefined)[];
 /** Checks a value that is not null, and throws a BadValue if the column cannot hold it exactly. */
 export type Converter = (value: unknown) => Cell;
 
+const UNCHANGED: Partial<Record<FieldType, Unchanged>> = {
+  STRING: 'text',
+  INT64: 'whole',
+  FLOAT64: 'number',
+  BOOL: 'boolean',
+};
 const TRUE = /^(true|t|yes|y|1)$/i;
 const FALSE = /^(false|f|no|n|0)$/i;
 const RANGE_LITERAL = /^\[([^,]+),([^,]+)\)$/;
@@ -61,6 +67,21 @@ function rangeConverter(field: Field, rounds: boolean | undefined): Converter {
     }
     throw BadValue.of(value, 'is not a RANGE: its start must come before its end');
   };
+}
+
+/** The kind of value that a column's converter would hand back as it is. */
+export type Unchanged = 'text' | 'whole' | 'number' | 'boolean' | 'none';
+
+export function unchangedIn({ type, mode, maxLength }: Field): Unchanged {
+  if (mode === 'REPEATED' || maxLength !== undefined) return 'none';
+  return UNCHANGED[type] ?? 'none';
+}
+
+/** Most values are such, and this test costs a fraction of a call to their converter. */
+export function isUnchanged(kind: Unchanged, value: unknown): value is Cell {
+  if (typeof value === 'string') return kind === 'text' && value.isWellFormed();
+  if (typeof value !== 'number') return kind === 'boolean' && typeof value === 'boolean';
+  return kind === 'whole' ? Number.isSafeInteger(value) : kind === 'number' && value !== 0;
 }
 
 /** The converter for one value of a column of any type but RECORD. */

@@ -42,8 +42,15 @@ const LAST_SECOND = 253_402_300_799;
 const WHERE = 'in `time` or on the schema field';
 const OR_STREAM = `${WHERE} (when streaming, on the inserter or the command)`;
 
+/** A row's time is tested to place the row, and again to check it. */
+let lastReady = '1970-01-01T00:00:00Z';
+
 function isReady(value: unknown): value is string {
-  return typeof value === 'string' && READY.test(value) && isRealDay(value);
+  if (typeof value !== 'string') return false;
+  if (value === lastReady) return true;
+  if (!READY.test(value) || !isRealDay(value)) return false;
+  lastReady = value;
+  return true;
 }
 
 function parseIso(text: string): WallTime | undefined {

@@ -11,6 +11,18 @@ export function rowAt({ bytes, starts }: PackedRows, index: number): Uint8Array 
   return bytes.subarray(starts[index], starts[index + 1]! - 1);
 }
 
+export function rowCount({ starts }: PackedRows): number {
+  return starts.length - 1;
+}
+
+/** Some of the rows, between the same opening and closing. */
+export function someRows(rows: PackedRows, indexes: readonly number[]): PackedRows {
+  const { bytes, starts } = rows;
+  const buffer = new RowBuffer(bytes.subarray(0, starts[0]), bytes.subarray(starts.at(-1)! - 1));
+  for (const index of indexes) buffer.add(rowAt(rows, index));
+  return buffer.take(indexes.length);
+}
+
 /**
  * Gathers rows in one buffer that is used again and again. An object for each waiting row would
  * keep the garbage collector busy, and make the heap grow.
@@ -21,7 +33,7 @@ export class RowBuffer {
   #starts: number[];
 
   /** Each batch is taken with this text before and after its rows. */
-  constructor(opening = '', closing = '') {
+  constructor(opening: string | Uint8Array = '', closing: string | Uint8Array = '') {
     this.#closing = Buffer.from(closing);
     this.#bytes = Buffer.from(opening);
     this.#starts = [this.#bytes.length];
