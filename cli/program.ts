@@ -1,6 +1,6 @@
 import { Command, CommanderError } from 'commander';
 import { exitCodeFor, messageOf } from '../shared/runtime/errors.ts';
-import { limitYoungGeneration } from '../shared/runtime/young-generation.ts';
+import { tuneHeap } from '../shared/runtime/heap.ts';
 import type { Register } from './common/options.ts';
 import { VERSION } from './common/package-root.ts';
 import { complain } from './common/terminal.ts';
@@ -45,7 +45,7 @@ export async function buildProgram(args: readonly string[]): Promise<Command> {
 
 /** Returns the exit code. 0: all is done. 1: something is not. 2: a wrong call or config. */
 export async function runProgram(args: readonly string[]): Promise<number> {
-  limitYoungGeneration();
+  tuneHeap();
   // As when the output is piped into `head`.
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {
     if (error.code !== 'EPIPE') throw error;

@@ -7,7 +7,7 @@ import { exitCodeFor, messageOf, UsageError } from '../shared/runtime/errors.ts'
 import { jsonLog } from '../shared/runtime/json-log.ts';
 import { harmless } from '../shared/runtime/log.ts';
 import { shutdownSignal } from '../shared/runtime/shutdown.ts';
-import { limitYoungGeneration } from '../shared/runtime/young-generation.ts';
+import { tuneHeap } from '../shared/runtime/heap.ts';
 import { leavePulse } from '../shared/schedule/pulse.ts';
 import {
   choosePipelines,
@@ -22,7 +22,7 @@ import { checkIdentity, type Services } from '../shared/work/services.ts';
 
 // The Cloud Run job: `node job.js [pipeline] [--from T --to T]`.
 
-limitYoungGeneration();
+tuneHeap();
 const log = harmless(jsonLog());
 const shutdown = shutdownSignal();
 

@@ -79,7 +79,12 @@ export class RowChecks {
       scope.pipeline.onNewField === 'add' || sink.fields.length === SYSTEM_FIELDS.length;
   }
 
-  offer(identified: IdentifiedRow): void {
+  offer(rows: readonly IdentifiedRow[]): void {
+    if (rows.length > 1) this.#contents.fetchAhead(rows);
+    for (const identified of rows) this.#offer(identified);
+  }
+
+  #offer(identified: IdentifiedRow): void {
     try {
       if (this.#take(identified)) return;
       const row = snapshot(identified.row, (bytes) => (this.#waitingBytes += bytes), true) as Row;

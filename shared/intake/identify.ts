@@ -12,6 +12,9 @@ import { OutsideRows } from './outside.ts';
 import type { IntakeScope } from './rules.ts';
 import type { TimesSeen } from './times-seen.ts';
 
+/** Each step runs faster over several rows in turn than between the other steps. */
+const GROUP_ROWS = 64;
+
 /** Where in the source a row came from. */
 export interface Origin {
   batch: RecordBatch;
@@ -29,7 +32,7 @@ export interface IdentifiedRow extends Origin {
 }
 
 export interface Receiver {
-  offer(identified: IdentifiedRow): void;
+  offer(rows: readonly IdentifiedRow[]): void;
   refuse(origin: Origin, row: unknown, reason: string): void;
   /** A promise when reading should pause for it. */
   keepUp(): Promise<void> | undefined;
@@ -92,7 +95,21 @@ export async function identifyRows(
   const isInside = windowFilter(pipeline.time, outside, times);
   const identify =
     key.length > 0 ? keyIds(name, window.start, key) : contentIds(name, window.start, 'content');
+  // A transform may use its object again for the next row.
+  const groupRows = transform ? 1 : GROUP_ROWS;
   const dates = datesOf(window);
+
+  let group: IdentifiedRow[] = [];
+  const handOn = (): void => {
+    if (group.length === 0) return;
+    const rows = group;
+    group = [];
+    receiver.offer(rows);
+  };
+  const refuse: Receiver['refuse'] = (origin, row, reason) => {
+    handOn();
+    receiver.refuse(origin, row, reason);
+  };
 
   const place = (batch: RecordBatch, index: number, made: unknown): void => {
     const row = unwrap(made);
@@ -105,9 +122,9 @@ export async function identifyRows(
       id = identify(row);
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
-      return receiver.refuse({ batch, index, unplaced }, row, error.message);
+      return refuse({ batch, index, unplaced }, row, error.message);
     }
-    receiver.offer({ batch, index, row, id });
+    if (group.push({ batch, index, row, id }) === groupRows) handOn();
   };
 
   const placeAll = (batch: RecordBatch, index: number, made: unknown): void => {
@@ -130,7 +147,7 @@ export async function identifyRows(
       counts.read++;
       if (pipeline.time) times.beginRecord(batch, index);
       if (record instanceof UnreadableRecord) {
-        receiver.refuse(
+        refuse(
           { batch, index, unplaced: true, mayBeCut: record.isLast },
           record.text,
           record.reason,
@@ -151,6 +168,7 @@ export async function identifyRows(
         signal.throwIfAborted();
       }
     }
+    handOn();
     signal.throwIfAborted();
     const pause = receiver.keepUp();
     if (pause) await pause;

@@ -38,7 +38,7 @@ export class Intake {
     const signs = this.#scope.pipeline.mode === 'latest' ? new ViewSigns(this.#scope) : undefined;
     await identifyRows(this.#scope, batches, this, {
       offer(identified) {
-        signs?.note(identified);
+        if (signs) for (const one of identified) signs.note(one);
         checks.offer(identified);
       },
       refuse: (origin, row, reason) => this.#badRows.refuse(origin, row, reason),

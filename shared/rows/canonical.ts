@@ -28,8 +28,8 @@ const THOUSANDS = Array.from({ length: 1000 }, (_, at) => String(at).padStart(3,
 /** `String` puts each result in a cache, from which it is copied into the old generation. */
 export function wholeText(value: number): string {
   if (value < 1000) return String(value);
-  const low = value % 1000;
-  return wholeText((value - low) / 1000) + THOUSANDS[low]!;
+  const high = Math.floor(value / 1000);
+  return wholeText(high) + THOUSANDS[value - high * 1000]!;
 }
 
 /** One spelling for each number, whichever type carries it. */

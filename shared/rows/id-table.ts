@@ -6,6 +6,7 @@ const VALUE = 4;
 const BLOCK_WORDS = ENTRIES_PER_BLOCK * WORDS_PER_ENTRY;
 /** The first block starts small, since `verify` holds a table for each of thousands of windows. */
 const FIRST_WORDS = 32 * WORDS_PER_ENTRY;
+const CACHED_SLOTS = 2 ** 14;
 
 const SEXTETS = new Uint8Array(128);
 [...'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789-_'].forEach(
@@ -41,6 +42,20 @@ export class IdTable {
   get(id: string): number | undefined {
     const entry = this.#entryIn(this.#slotOf(id));
     return entry < 0 ? undefined : this.#block(entry)[offsetOf(entry) + VALUE];
+  }
+
+  /**
+   * Fetches the slots of ids that are about to be looked for. A large table is not in the processor's
+   * cache, and these loads wait together, where each look-up would wait alone.
+   */
+  fetchAhead(rows: readonly { id: string }[]): void {
+    const slots = this.#slots;
+    if (slots.length < CACHED_SLOTS) return;
+    const places = rows.map(({ id }) => wordAt(id, 0) & (slots.length - 1));
+    let seen = 0;
+    for (let at = 0; at < places.length; at++) seen |= slots[places[at]!]!;
+    // Used, so that the loads are not optimised away.
+    this.#sought[0] = seen;
   }
 
   /** Stores the value unless the id has one already, which it then returns. */

@@ -42,6 +42,7 @@ interface Column {
   siblings: number[];
 }
 
+const MANY_KEYS = 128;
 const NULL_WORD = /^(null|n\/?a|none|nil|nan|\\N|#N\/A|-+|\?|\.)$/i;
 
 const isColumn = (match: Match): boolean => typeof match === 'number';
@@ -141,8 +142,8 @@ function recordChecker(fields: readonly Field[], rules: CheckRules, place: Place
   return (row, wants) => {
     if (!isRow(row)) throw BadValue.of(row, 'is not an object with fields');
     const keys = Object.keys(row);
-    // One call costs less than a look-up by name for each.
-    const values = Object.values(row);
+    // One call costs less than a look-up by name for each, until V8 keeps the row as a dictionary.
+    const values = keys.length < MANY_KEYS ? Object.values(row) : keys.map((key) => row[key]);
     const matches = matcher.match(keys);
     if (onIgnoredRow && keys.length > 0 && !matches.some(isColumn)) onIgnoredRow(keys);
     const cells: Cells = new Array<Cell | undefined>(columns.length);

@@ -9,7 +9,6 @@ const BACKSLASH = 0x5c;
 const MINUS = 0x2d;
 const POINT = 0x2e;
 const ZERO = 0x30;
-const HIGH_BITS = 0x80808080;
 
 /** Text that is JSON already, encoded once and copied four bytes at a time. */
 export interface Literal {
@@ -25,13 +24,6 @@ export function literal(json: string): Literal {
     padded.readInt32LE(at * 4),
   );
   return { words, length };
-}
-
-/** Has a high bit in some byte if any of these four ASCII characters needs an escape. */
-function escapeMarks(word: number): number {
-  return (
-    (word - 0x20202020) | ((word ^ 0x22222222) - 0x01010101) | ((word ^ 0x5c5c5c5c) - 0x01010101)
-  );
 }
 
 /** Writes one row of JSON straight into bytes. */
@@ -81,7 +73,7 @@ export class JsonBytes extends RowBytes {
 
   string(text: string): void {
     const { length } = text;
-    if (length > LONG_TEXT) return this.#longString(text);
+    if (length > LONG_TEXT) return this.#anyString(text);
     this.reserve(length + 2);
     const bytes = this.bytes;
     let at = this.at;
@@ -108,21 +100,6 @@ export class JsonBytes extends RowBytes {
       if (index === places && places > 0) bytes[--at] = POINT;
       bytes[--at] = ZERO + (rest % 10);
     }
-  }
-
-  #longString(text: string): void {
-    const { length } = text;
-    this.reserve(length * 3 + 2);
-    const { bytes, view } = this;
-    const from = this.at + 1;
-    // More bytes than characters: it is not ASCII.
-    if (bytes.write(text, from) !== length) return this.#anyString(text);
-    const last = from + length - 4;
-    let marks = escapeMarks(view.getInt32(last, true));
-    for (let at = from; at < last; at += 4) marks |= escapeMarks(view.getInt32(at, true));
-    if ((marks & HIGH_BITS) !== 0) return this.#anyString(text);
-    bytes[from - 1] = bytes[from + length] = QUOTE;
-    this.at = from + length + 1;
   }
 
   #anyString(text: string): void {

@@ -1,6 +1,6 @@
 const FIRST_BYTES = 64 * 1024;
 /** Past this length, the native encoder is quicker than a loop. */
-export const LONG_TEXT = 16;
+export const LONG_TEXT = 100;
 
 /** One row's bytes as they are written, in a buffer that the next row reuses. */
 export class RowBytes {

@@ -1,6 +1,5 @@
 import { BadValue } from '../../../rows/bad-value.ts';
 import { needsExactParse, parseExactJson } from '../../../rows/exact-json.ts';
-import { isRow } from '../../../rows/plain.ts';
 import { SourceError } from '../../../runtime/errors.ts';
 import { MAX_RECORD_CHARS, tooLarge, truncated } from '../../common/limits.ts';
 import { type RecordBatch, UnreadableRecord } from '../../common/records.ts';
@@ -56,13 +55,7 @@ export async function* readNdjson(text: Text): AsyncGenerator<RecordBatch> {
   const newline = newlineOf(text.head);
   let line = 1;
   let rest = '';
-  let lastRecord: unknown;
-  /** The last record is judged as it was read, since a transform may change it. */
-  const noted = (batch: RecordBatch): RecordBatch => {
-    const record = batch.records.at(-1);
-    lastRecord = isRow(record) ? { ...record } : record;
-    return batch;
-  };
+  let last: RecordBatch | undefined;
   for await (const chunk of text.chunks) {
     const end = chunk.lastIndexOf(newline);
     if (end === -1) {
@@ -78,16 +71,18 @@ export async function* readNdjson(text: Text): AsyncGenerator<RecordBatch> {
     const lines = block.split(newline);
     const batch = parseLines(block, lines, line, text);
     line += lines.length;
-    if (batch.records.length > 0) yield noted(batch);
+    if (batch.records.length > 0) yield (last = batch);
   }
-  const last = parseLines(rest, [rest], line, text);
-  if (last.records[0] instanceof UnreadableRecord) {
+  const unended = parseLines(rest, [rest], line, text);
+  if (unended.records[0] instanceof UnreadableRecord) {
     throw truncated(
       text.name,
       `line ${line}, its last, is unfinished`,
       `That line is: ${text.secrets.quote(rest)}`,
     );
   }
-  if (last.records.length > 0) yield noted(last);
-  warnIfLastIsError(lastRecord, text);
+  if (unended.records.length > 0) yield (last = unended);
+  if (!last) return;
+  // It is parsed again, since a transform may have changed it.
+  warnIfLastIsError(parseOddLine(last.raw!(last.records.length - 1), text), text);
 }
