@@ -16,7 +16,7 @@ export function requireShallow(depth: number): void {
 /** An object whose own keys are all of its data, unlike a Map, a Date or an array. */
 export function isRow(value: unknown): value is Row {
   if (typeof value !== 'object' || value === null) return false;
-  if (Object.getPrototypeOf(value) === Object.prototype) return true;
+  if (value.constructor === Object) return true;
   const tag = Object.prototype.toString.call(value);
   return tag === '[object Object]' && !(value instanceof ExactNumber);
 }

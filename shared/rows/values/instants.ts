@@ -3,7 +3,7 @@ import { BadValue } from '../bad-value.ts';
 import { dateText } from '../canonical.ts';
 import { parseDecimal, plainDecimal } from '../exact-number.ts';
 import type { TimeReading, TimeUnit } from '../schema.ts';
-import { CLOCK_PATTERN, DATE_PATTERN, epochSeconds, isRealDay } from './calendar.ts';
+import { CLOCK_PATTERN, DATE_PATTERN, epochSeconds, isRealDay, utcSeconds } from './calendar.ts';
 import { isNumeric, refuseRounded } from './numbers.ts';
 
 /** A point in time with every digit that its source gave. */
@@ -28,7 +28,6 @@ export interface FineReading extends TimeReading {
   takesAnyHour?: boolean;
 }
 
-const READY = new RegExp(`^${DATE_PATTERN}T${CLOCK_PATTERN}:[0-5]\\d(?:\\.\\d{1,6})?Z$`);
 const ISO = new RegExp(
   `^(${DATE_PATTERN})(?:[T ](${CLOCK_PATTERN})(?::([0-5]\\d)(?:[.,](\\d+))?)?` +
     ' ?(?:(Z|UTC)|([+-])([01]\\d|2[0-3])(?::?([0-5]\\d))?)?)?$',
@@ -42,16 +41,8 @@ const LAST_SECOND = 253_402_300_799;
 const WHERE = 'in `time` or on the schema field';
 const OR_STREAM = `${WHERE} (when streaming, on the inserter or the command)`;
 
-/** A row's time is tested to place the row, and again to check it. */
-let lastReady = '1970-01-01T00:00:00Z';
-
-function isReady(value: unknown): value is string {
-  if (typeof value !== 'string') return false;
-  if (value === lastReady) return true;
-  if (!READY.test(value) || !isRealDay(value)) return false;
-  lastReady = value;
-  return true;
-}
+const secondsIfReady = (value: unknown): number | undefined =>
+  typeof value === 'string' ? utcSeconds(value) : undefined;
 
 function parseIso(text: string): WallTime | undefined {
   const match = ISO.exec(text);
@@ -170,12 +161,12 @@ export function microFraction(value: unknown, fraction: string, rounds?: boolean
 
 /** ISO 8601 in UTC, to the microsecond. */
 export function toTimestamp(value: unknown, reading: FineReading): string {
-  if (isReady(value)) return value;
+  if (secondsIfReady(value) !== undefined) return value as string;
   const { seconds, fraction } = readInstant(value, reading);
   return `${new Date(seconds * 1000).toISOString().slice(0, 19)}${microFraction(value, fraction, reading.rounds)}Z`;
 }
 
 /** Whole seconds since 1970, which is enough to place a row: windows start on whole minutes. */
 export function toEpochSeconds(value: unknown, reading: TimeReading): number {
-  return isReady(value) ? epochSeconds(value) : readInstant(value, reading).seconds;
+  return secondsIfReady(value) ?? readInstant(value, reading).seconds;
 }

@@ -4,9 +4,10 @@ import type pg from 'pg';
 // pg makes a string of each value as it arrives, with a native call for each, and a fetch's worth
 // of them outlives the young generation. So rows stay bytes until their turn, and pg gets the rest.
 
-export type Text = string | null;
+export type Value = string | number | null;
 
-const DATA_ROW = 0x44;
+const [DATA_ROW, ZERO, POINT] = [0x44, 0x30, 0x2e];
+const MAX_EXACT_DIGITS = 15;
 /** A message starts with its kind, and a length that counts itself but not the kind. */
 const HEADER_BYTES = 5;
 
@@ -96,12 +97,30 @@ function isAscii(view: DataView, from: number, to: number): boolean {
   return (bits & 0x80808080) === 0;
 }
 
-export function decodeRows(block: Buffer): Text[][] {
+/** Up to 15 digits, with a point or none, as `Number` would read them. Undefined for anything else. */
+function shortNumber(block: Buffer, from: number, to: number): number | undefined {
+  if (to - from > MAX_EXACT_DIGITS) return undefined;
+  let [digits, scale] = [0, 0];
+  for (let at = from; at < to; at++) {
+    const digit = block[at]! - ZERO;
+    if (digit >= 0 && digit <= 9) {
+      digits = digits * 10 + digit;
+      scale *= 10;
+    } else if (block[at] === POINT) scale = 1;
+    else return undefined;
+  }
+  return scale === 0 ? digits : digits / scale;
+}
+
+/** Each value is its text, except that a short one of a column that `isNumber` is a number. */
+export function decodeRows(block: Buffer, isNumber: readonly boolean[] = []): Value[][] {
   const view = new DataView(block.buffer, block.byteOffset, block.length);
   const latin = block.toString('latin1');
-  const rows: Text[][] = [];
+  const textAt = (from: number, to: number): string =>
+    isAscii(view, from, to) ? latin.slice(from, to) : block.toString('utf8', from, to);
+  const rows: Value[][] = [];
   for (let at = 0; at < block.length;) {
-    const row = new Array<Text>(view.getUint16(at + HEADER_BYTES));
+    const row = new Array<Value>(view.getUint16(at + HEADER_BYTES));
     at += HEADER_BYTES + 2;
     for (let index = 0; index < row.length; index++) {
       const length = view.getInt32(at);
@@ -109,9 +128,8 @@ export function decodeRows(block: Buffer): Text[][] {
       at = length < 0 ? from : from + length;
       if (length < 0) row[index] = null;
       else
-        row[index] = isAscii(view, from, at)
-          ? latin.slice(from, at)
-          : block.toString('utf8', from, at);
+        row[index] =
+          (isNumber[index] ? shortNumber(block, from, at) : undefined) ?? textAt(from, at);
     }
     rows.push(row);
   }

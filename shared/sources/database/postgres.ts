@@ -4,7 +4,7 @@ import { within } from '../../runtime/clock.ts';
 import { UsageError } from '../../runtime/errors.ts';
 import { SECOND } from '../../windows/duration.ts';
 import type { Driver, Rows, Session } from './driver.ts';
-import { decodeRows, divertRows, type RawRows, type Text } from './postgres-rows.ts';
+import { decodeRows, divertRows, type RawRows, type Value } from './postgres-rows.ts';
 import { postgresColumn } from './postgres-types.ts';
 
 const FIRST_FETCH_ROWS = 50;
@@ -36,7 +36,8 @@ interface Result {
 
 type Ask = (text: string, values?: unknown[]) => Promise<Result>;
 
-const allRows = ({ rows }: Result): Text[][] => rows.blocks.flatMap(decodeRows);
+const allRows = ({ rows }: Result): string[][] =>
+  rows.blocks.flatMap((block) => decodeRows(block)) as string[][];
 
 /** `sslmode` means what it does to psql. */
 function settingsOf(url: string): pg.ClientConfig {
@@ -67,21 +68,24 @@ async function select(ask: Ask, sql: string, values: string[]): Promise<Rows> {
   const arrays = allRows(await ask(ARRAYS, [first.fields.map(({ dataTypeID }) => dataTypeID)]));
   const itemsOf = new Map(arrays.map(([list, item]) => [Number(list), Number(item)]));
   const catalog = { itemsOf, moneyPlaces: arrays[0]![2]!.replace(/\D/g, '').length - 1 };
-  async function* batches(): AsyncGenerator<Text[][]> {
+  const columns = first.fields.map(({ name, dataTypeID, dataTypeModifier }) =>
+    postgresColumn(name, dataTypeID, dataTypeModifier, catalog),
+  );
+  const isNumber = columns.map(
+    ({ type, mode }) => mode !== 'REPEATED' && (type === 'INT64' || type === 'FLOAT64'),
+  );
+  async function* batches(): AsyncGenerator<Value[][]> {
     for (let { rows } = first; rows.count > 0;) {
       // The server works on the next while this one is checked.
       const next = fetch(
         Math.min(MAX_FETCH_ROWS, Math.ceil((rows.count * FETCH_BYTES) / rows.bytes)),
       );
       next.catch(() => {});
-      for (const block of rows.blocks) yield decodeRows(block);
+      for (const block of rows.blocks) yield decodeRows(block, isNumber);
       ({ rows } = await next);
     }
     await ask('CLOSE slurp');
   }
-  const columns = first.fields.map(({ name, dataTypeID, dataTypeModifier }) =>
-    postgresColumn(name, dataTypeID, dataTypeModifier, catalog),
-  );
   return { columns, batches: batches() };
 }
 
