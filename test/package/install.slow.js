@@ -29,7 +29,14 @@ const run = (cwd, command, ...args) => promisify(execFile)(command, args, { cwd,
 /** The package's source, as a fresh clone has it. */
 function cleanCopy() {
   const copy = scratch();
-  const sources = ['cli', 'functions', 'shared', 'tsconfig.json', '.gitignore'];
+  const sources = [
+    'cli',
+    'functions',
+    'shared',
+    'tsconfig.json',
+    'esbuild.config.js',
+    '.gitignore',
+  ];
   const shipped = manifest.files.filter((name) => name !== 'dist');
   for (const name of ['package.json', 'package-lock.json', ...sources, ...shipped]) {
     cpSync(join(ROOT, name), join(copy, name), { recursive: true });

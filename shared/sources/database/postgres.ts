@@ -8,7 +8,7 @@ import { decodeRows, divertRows, type RawRows, type Value } from './postgres-row
 import { postgresColumn } from './postgres-types.ts';
 
 const FIRST_FETCH_ROWS = 50;
-const MAX_FETCH_ROWS = 10_000;
+const MAX_FETCH_ROWS = 5000;
 const FETCH_BYTES = 2 * 1024 * 1024;
 const GOODBYE_MS = SECOND;
 

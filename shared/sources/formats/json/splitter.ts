@@ -1,6 +1,12 @@
 const [QUOTE, BACKSLASH, COMMA, COLON, OPEN_LIST, CLOSE_LIST, OPEN_OBJECT, CLOSE_OBJECT] =
   Buffer.from('"\\,:[]{}');
 
+/**
+ * Within an item only brackets matter. This stops at one, or at a string that is unfinished or has
+ * an escape. Its count is bounded, as its stack would otherwise grow with the chunk.
+ */
+const UP_TO_A_BRACKET = /[^"[\]{}]*(?:"[^"\\]*"[^"[\]{}]*){0,1000}/y;
+
 /** Starts an item that is a member of an object. No JSON text can. */
 export const MEMBER = '\0';
 
@@ -62,6 +68,12 @@ export class JsonSplitter {
       if (this.#inString) {
         at = this.#skipString(chunk, at);
         continue;
+      }
+      if (this.#listDepth > 0 && this.#depth > this.#listDepth) {
+        UP_TO_A_BRACKET.lastIndex = at;
+        UP_TO_A_BRACKET.test(chunk);
+        at = UP_TO_A_BRACKET.lastIndex;
+        if (at === chunk.length) break;
       }
       const code = chunk.charCodeAt(at);
       const closes = code === CLOSE_LIST || code === CLOSE_OBJECT;

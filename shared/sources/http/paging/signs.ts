@@ -124,7 +124,11 @@ export function cutListIn({ texts }: Page): string | undefined {
     ['data', 'nodes', 'edges'].some((list) => Array.isArray(valueAt(value, list))) &&
     ['has_more', 'pageInfo.hasNextPage'].some((flag) => valueAt(value, flag) === true);
   const suspects = texts.filter(
-    (text) => text.startsWith('{') && /"(has_more|hasNextPage)"\s*:\s*true/.test(text),
+    (text) =>
+      // A plain search is several times quicker than the pattern.
+      (text.includes('_more"') || text.includes('NextPage"')) &&
+      text.startsWith('{') &&
+      /"(has_more|hasNextPage)"\s*:\s*true/.test(text),
   );
   return suspects.flatMap((text) => findPaths(parsedOrNothing(text), isCut))[0];
 }
