@@ -79,12 +79,12 @@ export class RowChecks {
       scope.pipeline.onNewField === 'add' || sink.fields.length === SYSTEM_FIELDS.length;
   }
 
-  offer(rows: readonly IdentifiedRow[]): void {
-    if (rows.length > 1) this.#contents.fetchAhead(rows);
-    for (const identified of rows) this.#offer(identified);
+  /** Rows with these ids are about to be offered. */
+  expect(ids: readonly string[]): void {
+    this.#contents.fetchAhead(ids);
   }
 
-  #offer(identified: IdentifiedRow): void {
+  offer(identified: IdentifiedRow): void {
     try {
       if (this.#take(identified)) return;
       const row = snapshot(identified.row, (bytes) => (this.#waitingBytes += bytes), true) as Row;

@@ -12,8 +12,8 @@ import { OutsideRows } from './outside.ts';
 import type { IntakeScope } from './rules.ts';
 import type { TimesSeen } from './times-seen.ts';
 
-/** Each step runs faster over several rows in turn than between the other steps. */
-const GROUP_ROWS = 64;
+/** Hashing, and looking ids up, go faster for several rows at once. */
+const IDS_AHEAD = 64;
 
 /** Where in the source a row came from. */
 export interface Origin {
@@ -32,7 +32,9 @@ export interface IdentifiedRow extends Origin {
 }
 
 export interface Receiver {
-  offer(rows: readonly IdentifiedRow[]): void;
+  /** Rows with these ids are likely to be offered next. */
+  expect(ids: readonly string[]): void;
+  offer(identified: IdentifiedRow): void;
   refuse(origin: Origin, row: unknown, reason: string): void;
   /** A promise when reading should pause for it. */
   keepUp(): Promise<void> | undefined;
@@ -82,6 +84,20 @@ function transformFailed({ batch, index }: Origin, why: string, cause?: unknown)
   return new SourceError(`${batch.locate(index)}: the transform ${why}`, { cause });
 }
 
+/** The ids of records that are rows as they stand, up to the first that is not, or has none. */
+function idsAhead(records: readonly unknown[], identify: (row: Row) => string): string[] {
+  const ids: string[] = [];
+  try {
+    for (const record of records) {
+      if (!isRow(record) || record instanceof UnreadableRecord || 'toJSON' in record) break;
+      ids.push(identify(record));
+    }
+  } catch {
+    // It is met again in its turn.
+  }
+  return ids;
+}
+
 /** Transforms each record, and hands on the rows of this window with their ids. */
 export async function identifyRows(
   scope: IntakeScope,
@@ -95,23 +111,9 @@ export async function identifyRows(
   const isInside = windowFilter(pipeline.time, outside, times);
   const identify =
     key.length > 0 ? keyIds(name, window.start, key) : contentIds(name, window.start, 'content');
-  // A transform may use its object again for the next row.
-  const groupRows = transform ? 1 : GROUP_ROWS;
   const dates = datesOf(window);
 
-  let group: IdentifiedRow[] = [];
-  const handOn = (): void => {
-    if (group.length === 0) return;
-    const rows = group;
-    group = [];
-    receiver.offer(rows);
-  };
-  const refuse: Receiver['refuse'] = (origin, row, reason) => {
-    handOn();
-    receiver.refuse(origin, row, reason);
-  };
-
-  const place = (batch: RecordBatch, index: number, made: unknown): void => {
+  const place = (batch: RecordBatch, index: number, made: unknown, known?: string): void => {
     const row = unwrap(made);
     let id: string;
     let unplaced = true;
@@ -119,12 +121,12 @@ export async function identifyRows(
       if (!isRow(row)) throw new BadValue(`${showValue(row)} is not an object with fields`);
       if (!isInside(row)) return void counts.outside++;
       unplaced = false;
-      id = identify(row);
+      id = known ?? identify(row);
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
-      return refuse({ batch, index, unplaced }, row, error.message);
+      return receiver.refuse({ batch, index, unplaced }, row, error.message);
     }
-    if (group.push({ batch, index, row, id }) === groupRows) handOn();
+    receiver.offer({ batch, index, row, id });
   };
 
   const placeAll = (batch: RecordBatch, index: number, made: unknown): void => {
@@ -141,19 +143,28 @@ export async function identifyRows(
     for (const row of rows) place(batch, index, row);
   };
 
+  let ids: string[] = [];
   for await (const batch of batches) {
     for (let index = 0; index < batch.records.length; index++) {
       const record = batch.records[index];
+      const at = index % IDS_AHEAD;
+      if (at === 0) {
+        // An id by content counts its row, and an outside row needs none.
+        const isWorthIt =
+          !transform && key.length > 0 && counts.outside === 0 && batch.records.length > 1;
+        ids = isWorthIt ? idsAhead(batch.records.slice(index, index + IDS_AHEAD), identify) : [];
+        receiver.expect(ids);
+      }
       counts.read++;
       if (pipeline.time) times.beginRecord(batch, index);
       if (record instanceof UnreadableRecord) {
-        refuse(
+        receiver.refuse(
           { batch, index, unplaced: true, mayBeCut: record.isLast },
           record.text,
           record.reason,
         );
       } else if (!transform) {
-        place(batch, index, record);
+        place(batch, index, record, ids[at]);
       } else if (batch.isTransformed) {
         placeAll(batch, index, record);
       } else {
@@ -168,7 +179,6 @@ export async function identifyRows(
         signal.throwIfAborted();
       }
     }
-    handOn();
     signal.throwIfAborted();
     const pause = receiver.keepUp();
     if (pause) await pause;

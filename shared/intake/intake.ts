@@ -37,8 +37,9 @@ export class Intake {
     checks.prints = this.prints;
     const signs = this.#scope.pipeline.mode === 'latest' ? new ViewSigns(this.#scope) : undefined;
     await identifyRows(this.#scope, batches, this, {
+      expect: (ids) => checks.expect(ids),
       offer(identified) {
-        if (signs) for (const one of identified) signs.note(one);
+        signs?.note(identified);
         checks.offer(identified);
       },
       refuse: (origin, row, reason) => this.#badRows.refuse(origin, row, reason),

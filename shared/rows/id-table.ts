@@ -48,10 +48,10 @@ export class IdTable {
    * Fetches the slots of ids that are about to be looked for. A large table is not in the processor's
    * cache, and these loads wait together, where each look-up would wait alone.
    */
-  fetchAhead(rows: readonly { id: string }[]): void {
+  fetchAhead(ids: readonly string[]): void {
     const slots = this.#slots;
     if (slots.length < CACHED_SLOTS) return;
-    const places = rows.map(({ id }) => wordAt(id, 0) & (slots.length - 1));
+    const places = ids.map((id) => wordAt(id, 0) & (slots.length - 1));
     let seen = 0;
     for (let at = 0; at < places.length; at++) seen |= slots[places[at]!]!;
     // Used, so that the loads are not optimised away.

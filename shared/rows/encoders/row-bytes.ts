@@ -1,6 +1,6 @@
 const FIRST_BYTES = 64 * 1024;
 /** Past this length, the native encoder is quicker than a loop. */
-export const LONG_TEXT = 100;
+export const LONG_TEXT = 48;
 
 let lastView: DataView;
 

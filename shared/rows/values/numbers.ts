@@ -10,8 +10,8 @@ import type { Field } from '../schema.ts';
 
 const SHORT_INTEGER = /^-?\d{1,15}$/;
 const SHORT_DECIMAL = /^-?(?=[\d.]{1,15}$)\d+(\.\d+)?$/;
-/** As `plainDecimal` spells it. */
-const PLAIN_DECIMAL = /^(?:-?[1-9]\d*|0)(?:\.\d*[1-9])?$/;
+/** As `plainDecimal` spells it, but for zeros at the end. */
+const PLAIN_DECIMAL = /^(?:-?[1-9]\d*|0)(?:\.\d+)?$/;
 const NOT_FINITE = /^([+-]?)(?:(nan)|inf|infinity)$/i;
 const OR_ROUND = ", or set onExtraDigits: 'round'";
 /** The bounds of BIGNUMERIC, in units of 10^-38. */
@@ -97,6 +97,13 @@ export function toFloat64(value: unknown, rounds?: boolean): number {
   );
 }
 
+function withoutSpareZeros(text: string): string {
+  let end = text.length;
+  if (text[end - 1] !== '0' || !text.includes('.')) return text;
+  while (text[end - 1] === '0') end--;
+  return text.slice(0, text[end - 1] === '.' ? end - 1 : end);
+}
+
 /** NUMERIC and BIGNUMERIC, within the column's own precision and scale if it has them. */
 export function decimalConverter(field: Field, rounds?: boolean): (value: unknown) => string {
   const big = field.type === 'BIGNUMERIC';
@@ -110,7 +117,8 @@ export function decimalConverter(field: Field, rounds?: boolean): (value: unknow
     return before <= whole && before < 39 && text.length - before - 1 <= scale;
   };
   return (value) => {
-    if (typeof value === 'string' && PLAIN_DECIMAL.test(value) && surelyFits(value)) return value;
+    if (typeof value === 'string' && PLAIN_DECIMAL.test(value) && surelyFits(value))
+      return withoutSpareZeros(value);
     refuseRounded(value);
     const given = partsOf(value, name);
     refuseShortened(value, given);
