@@ -1,5 +1,5 @@
 import { BadValue } from './bad-value.ts';
-import { ExactNumber, parseDecimal, plainDecimal } from './exact-number.ts';
+import { doubleText, ExactNumber, parseDecimal, plainDecimal } from './exact-number.ts';
 import { isRow, JSON_NULL, requireShallow, type Row, sameKeys, unwrap } from './plain.ts';
 
 // Row ids are hashes of this text, so any change to it changes a stored format.
@@ -23,19 +23,9 @@ function quote(text: string): string {
   return needsEscape(text) ? JSON.stringify(text) : `"${text}"`;
 }
 
-const THOUSANDS = Array.from({ length: 1000 }, (_, at) => String(at).padStart(3, '0'));
-
-/** `String` puts each result in a cache, from which it is copied into the old generation. */
-export function wholeText(value: number): string {
-  if (value < 1000) return String(value);
-  const high = Math.floor(value / 1000);
-  return wholeText(high) + THOUSANDS[value - high * 1000]!;
-}
-
 /** One spelling for each number, whichever type carries it. */
 export function numberText(value: number | bigint | ExactNumber): string {
-  if (Number.isSafeInteger(value)) return wholeText(value as number);
-  const text = String(value);
+  const text = typeof value === 'number' ? doubleText(value) : String(value);
   if (typeof value !== 'object' && !text.includes('e')) return text;
   const parts = parseDecimal(text)!;
   if (Math.abs(parts.exponent) <= MAX_PLAIN_EXPONENT) return plainDecimal(parts);

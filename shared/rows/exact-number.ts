@@ -91,3 +91,24 @@ export function exactNumber(text: string): number | bigint | ExactNumber {
     ? double
     : new ExactNumber(text);
 }
+
+const THOUSANDS = Array.from({ length: 1000 }, (_, at) => String(at).padStart(3, '0'));
+const THOUSANDTHS = THOUSANDS.map((digits) => `.${digits}`.replace(/\.?0*$/, ''));
+
+function wholeText(value: number): string {
+  if (value < 1000) return String(value);
+  const high = Math.floor(value / 1000);
+  return wholeText(high) + THOUSANDS[value - high * 1000]!;
+}
+
+/**
+ * The same as `String`, which is several times slower for a number that it has not met, since it
+ * keeps each in a cache. Most have few digits, and are put together from tables.
+ */
+export function doubleText(value: number): string {
+  const scaled = Math.round(value * 1000);
+  // Fifteen digits survive a double, and division rounds as reading them does.
+  if (!(scaled > 0 && scaled < 1e15 && scaled / 1000 === value)) return String(value);
+  const whole = Math.floor(scaled / 1000);
+  return wholeText(whole) + THOUSANDTHS[scaled - whole * 1000]!;
+}

@@ -1,3 +1,4 @@
+import { doubleText } from '../exact-number.ts';
 import type { Field, FieldType } from '../schema.ts';
 import { type Cell, type Cells, rangeFields } from './convert.ts';
 
@@ -47,6 +48,7 @@ function prepare(fields: readonly Field[]): Column[] {
 
 /** `10:00:00.500Z` and `10:00:00.5Z` are one time. Every other type has one spelling as a cell. */
 function textOf(cell: Cell, type: FieldType): string {
+  if (typeof cell === 'number') return doubleText(cell);
   if (typeof cell !== 'string') return `${cell}`;
   return type === 'TIMESTAMP' && cell.length > 20 && cell.endsWith('0Z')
     ? cell.replace(/\.?0+Z$/, 'Z')

@@ -1,8 +1,6 @@
 import { unescape } from 'node:querystring';
 import { showValue } from '../../rows/bad-value.ts';
-import type { Row } from '../../rows/plain.ts';
 import type { TimeUnit } from '../../rows/schema.ts';
-import { asKey, unrolled } from '../../rows/unrolled.ts';
 import { messageOf, SourceError } from '../../runtime/errors.ts';
 import { counted, oneLine } from '../../runtime/words.ts';
 import { DAY, HOUR, SECOND } from '../../windows/duration.ts';
@@ -137,18 +135,15 @@ export async function* readDatabase(
   );
   const names = columns.map(({ name }) => name);
   const blank = recordMaker(names);
-  const fill = unrolled<(record: Row, row: unknown[]) => void>(
-    'record, row',
-    names.length,
-    (at) => `if ((value = row[${at}]) !== null) record[names[${at}]] = (0, reads[${at}])(value);`,
-    { names: names.map(asKey), reads: columns.map(({ read }) => read) },
-  );
   const types = columns.map(({ name, type, mode }) => ({ name, type, mode }));
   let count = 0;
   for await (const rows of batches) {
     const records = rows.map((row) => {
       const record = blank();
-      fill(record, row);
+      for (let index = 0; index < names.length; index++) {
+        const value = row[index];
+        if (value !== null) record[names[index]!] = columns[index]!.read(value as never);
+      }
       return record;
     });
     const before = count;
