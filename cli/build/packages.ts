@@ -78,7 +78,7 @@ export class Dependencies {
       this.#list(name, version, path);
       return specifier;
     }
-    // A second version of one package, such as the user's own BigQuery client.
+    // A second version of one package, such as the user's own Pub/Sub client.
     const renamed = `${name}-${manifest.version}`;
     this.#list(renamed, alias, path);
     return renamed + specifier.slice(name.length);

@@ -7,7 +7,7 @@ import type { WriteScope } from './scope.ts';
 import type { OnRefused } from './writer.ts';
 
 /** Enough to hide a round trip, and few enough to keep the memory flat. */
-const MAX_APPENDS_IN_FLIGHT = 16;
+const MAX_APPENDS_IN_FLIGHT = 4;
 
 export type Layout = Pick<Append, 'fields' | 'nulls'>;
 

@@ -11,8 +11,7 @@ import { RowBuffer } from '../rows/encoders/row-buffer.ts';
 import type { WriteScope } from './scope.ts';
 import type { OnRefused, TableWriter } from './writer.ts';
 
-/** Small enough that a batch's copies are freed with the young generation. */
-const APPEND_BATCH: BatchLimits = { rows: 20_000, bytes: 500_000 };
+const APPEND_BATCH: BatchLimits = { rows: 20_000, bytes: 2_000_000 };
 /** A row's tag and length within a request. */
 const FRAMING_BYTES = 5;
 const MAX_OPEN_BATCHES = 32;

@@ -102,7 +102,7 @@ test("a registry's package is pinned, and any other is compiled in", async () =>
     [`node_modules/${folder}/package.json`]: JSON.stringify({ name, version }),
     [`node_modules/${folder}/index.js`]: `exports.from = 'inside ${folder}';`,
   });
-  const names = ['plain', 'aliased', 'by-git', 'in-house', '@google-cloud/bigquery'];
+  const names = ['plain', 'aliased', 'by-git', 'in-house', '@google-cloud/pubsub'];
   const dependencies = { plain: '^1.0.0', 'by-git': 'github:someone/by-git', node: '24' };
   const imports = names.map((name, at) => `import p${at} from '${name}';`).join('\n');
   const { json, out, code, stderr } = await build(
@@ -113,7 +113,7 @@ test("a registry's package is pinned, and any other is compiled in", async () =>
       ...installed('aliased', '2.0.0', 'real-name'),
       ...installed('by-git', '1.0.0'),
       ...installed('in-house', '1.0.0'),
-      ...installed('@google-cloud/bigquery', '7.0.0'),
+      ...installed('@google-cloud/pubsub', '7.0.0'),
     },
     ['--inline', 'in-house'],
   );
@@ -124,8 +124,8 @@ test("a registry's package is pinned, and any other is compiled in", async () =>
   );
   assert.deepEqual(Object.fromEntries(theirs), { aliased: 'npm:real-name@2.0.0', plain: '1.2.3' });
   assert.equal(
-    manifest.dependencies['@google-cloud/bigquery-7.0.0'],
-    'npm:@google-cloud/bigquery@7.0.0',
+    manifest.dependencies['@google-cloud/pubsub-7.0.0'],
+    'npm:@google-cloud/pubsub@7.0.0',
   );
   for (const version of Object.values(manifest.dependencies)) {
     assert.match(version, /^(npm:.+@)?\d+\.\d+\.\d+$/);
@@ -133,7 +133,7 @@ test("a registry's package is pinned, and any other is compiled in", async () =>
   assert.deepEqual([manifest.scripts, manifest.devDependencies], [{ 'gcp-build': '' }, undefined]);
   const compiled = readFileSync(join(out, 'lib/config.js'), 'utf8');
   assert.deepEqual(compiled.match(/inside [\w-]+/g), ['inside by-git', 'inside in-house']);
-  assert.ok(compiled.includes('"@google-cloud/bigquery-7.0.0"'));
+  assert.ok(compiled.includes('"@google-cloud/pubsub-7.0.0"'));
 });
 
 test('it lists what Terraform must provide, and holds no value from the environment', async () => {

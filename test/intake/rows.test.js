@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import * as fc from 'fast-check';
+import { keyIds } from '../../shared/rows/ids.ts';
 import { Batcher } from '../../shared/write/batcher.ts';
 import { serve } from '../support/http-server.js';
 import { HOUR, MODES, pipelineWith, rig, W } from '../support/rig.js';
@@ -249,4 +251,27 @@ test('a row with no time counts against the whole file, and a bad value against 
   );
   assert.equal(quiet.record.state, 'done');
   assert.equal(rows('d.t_rejects').length, 1);
+});
+
+test('in a long file, each row keeps its own id among bad, repeated and outside ones', async (t) => {
+  const { load, rows, server } = await rig(t);
+  const line = (n, at = '2026-03-01T10:30:00Z') => JSON.stringify({ n, at });
+  const odd = {
+    64: '{"n":',
+    70: line(null),
+    128: line(1),
+    200: '7',
+    300: line(300, '2026-03-01T11:00:00Z'),
+  };
+  const lines = Array.from({ length: 400 }, (_, n) => odd[n] ?? line(n));
+  const options = { time: 'at', key: ['n'], onBadRow: 'reject' };
+  const source = {
+    type: 'file',
+    path: join(scratch({ 'a.ndjson': lines.join('\n') }), 'a.ndjson'),
+  };
+  const { rejected, repeated, outside } = (await load(pipelineWith({ ...options, source }))).record
+    .result.rows;
+  assert.deepEqual([rejected, repeated, outside, rows().length], [3, 1, 1, 395]);
+  const idOf = keyIds(pipelineWith({ source }).name, W, ['n']);
+  for (const { n, _insert_id } of server.rows('d.t')) assert.equal(_insert_id, idOf({ n }));
 });

@@ -1,4 +1,4 @@
-import { lastRowView } from './row-bytes.ts';
+let view: DataView = new DataView(new ArrayBuffer(0));
 
 function mix(sum: number, word: number): number {
   const spread = Math.imul(word, 0xcc9e2d51);
@@ -6,11 +6,13 @@ function mix(sum: number, word: number): number {
   return (Math.imul((mixed << 13) | (mixed >>> 19), 5) + 0xe6546b64) | 0;
 }
 
-/** 32 bits of the row last encoded, from `start` on, by MurmurHash3's rounds. It is never stored. */
+/** 32 bits of an encoded row from `start` on, by MurmurHash3's rounds. It is never stored. */
 export function checksum(row: Uint8Array, start: number): number {
-  const words = lastRowView();
-  const end = row.length;
-  let at = start;
+  // An encoder gives every row in the same buffer.
+  if (view.buffer !== row.buffer) view = new DataView(row.buffer);
+  const words = view;
+  const end = row.byteOffset + row.length;
+  let at = row.byteOffset + start;
   let sum = 0;
   for (; at + 4 <= end; at += 4) sum = mix(sum, words.getInt32(at, true));
   for (; at < end; at++) sum = mix(sum, words.getUint8(at));

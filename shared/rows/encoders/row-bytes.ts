@@ -2,11 +2,6 @@ const FIRST_BYTES = 64 * 1024;
 /** Past this length, the native encoder is quicker than a loop. */
 export const LONG_TEXT = 48;
 
-let lastView: DataView;
-
-/** The row last taken starts this view. Asking a row for its memory costs a native call. */
-export const lastRowView = (): DataView => lastView;
-
 /** One row's bytes as they are written, in a buffer that the next row reuses. */
 export class RowBytes {
   protected bytes: Buffer = Buffer.alloc(FIRST_BYTES);
@@ -17,7 +12,6 @@ export class RowBytes {
   /** Ends the row. Its bytes are valid until the next one starts. */
   take(): Uint8Array {
     const row = new Uint8Array(this.#memory, 0, this.at);
-    lastView = this.view;
     this.at = 0;
     return row;
   }
