@@ -46,12 +46,13 @@ async function* readRows(text: Text, layout: Layout): AsyncGenerator<Row[]> {
   let splitAtChars = 0;
   for await (const chunk of afterSkipped(text, layout)) {
     pending += chunk;
+    if (pending.length <= splitAtChars) continue;
     // The parser takes a microsecond over each empty line, and a file may have millions.
     const visible = pending.search(notBlank);
     const blanks = pending.lastIndexOf(layout.newline, visible === -1 ? Infinity : visible) + 1;
     splitter.line += countOf(layout.newline, pending.slice(0, blanks));
     pending = pending.slice(blanks);
-    if (pending.length <= splitAtChars) continue;
+    if (pending === '') continue;
     const { rows, rest } = splitter.split(pending, false);
     pending = rest;
     yield rows;
