@@ -12,7 +12,7 @@ import { parquetFlights, postgresEvents } from './typed-sources.ts';
 const ROWS = 200_000;
 /** 1 GB of events. */
 const LARGE_ROWS = 3_120_000;
-const RIVALS = ['table-insert', 'insert', 'json-writer', 'atomic'] as const;
+const RIVALS = ['parse-only', 'table-insert', 'insert', 'json-writer', 'atomic'] as const;
 
 interface Bench {
   sink: Sink;
@@ -69,9 +69,13 @@ async function vary(
 
 /** What `--only` chooses from. */
 export const SECTIONS: Record<string, (bench: Bench) => Promise<void>> = {
+  async fixed(bench) {
+    await show(bench, '10 plain rows', RIVALS, { input: fileInput(plainRows(10)) });
+  },
+
   async events(bench) {
     const input = fileInput(events(ROWS));
-    const used = await show(bench, '200,000 events', ['parse-only', 'stream', ...RIVALS], {
+    const used = await show(bench, '200,000 events', [...RIVALS, 'stream'], {
       input,
     });
     noteRivals('Events', used);
@@ -95,7 +99,9 @@ export const SECTIONS: Record<string, (bench: Bench) => Promise<void>> = {
 
   async csv(bench) {
     const input = fileInput(csvEvents(ROWS));
-    const used = await show(bench, '200,000 CSV rows', ['table-insert', 'insert'], { input });
+    const used = await show(bench, '200,000 CSV rows', ['parse-only', 'table-insert', 'insert'], {
+      input,
+    });
     figure('CSV: `insert`, CPU against the loop', less(used['table-insert'], used.insert));
   },
 
@@ -113,7 +119,7 @@ export const SECTIONS: Record<string, (bench: Bench) => Promise<void>> = {
 
   async postgres(bench) {
     await using input = await postgresEvents(1_000_000);
-    const loaders = ['json-writer', 'atomic'] as const;
+    const loaders = ['parse-only', 'json-writer', 'atomic'] as const;
     const used = await show(bench, '1,000,000 PostgreSQL rows', loaders, { input });
     figure('PostgreSQL: CPU against `JSONWriter`', less(used['json-writer'], used.atomic));
     figure('PostgreSQL: peak memory', peak(used.atomic));

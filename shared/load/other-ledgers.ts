@@ -55,16 +55,55 @@ async function requireLikeWindows(attempt: Attempt): Promise<void> {
   if (refusal && (await holdsOthersRows(attempt, tables.rows))) throw refusal;
 }
 
-/** A deployment takes a table over from a file, whose last run may still be writing. */
-async function takeOver({ scope, identity }: Attempt): Promise<void> {
-  await identity.adopt(scope.window, scope.clock.now() + scope.pipeline.readBackAfterMs);
+type Labels = Record<string, string>;
+type Step = 'reading' | 'writing';
+
+function lacks({ info }: ManagedTable, labels: Labels): boolean {
+  return Object.entries(labels).some(([key, value]) => info?.labels?.[key] !== value);
 }
 
-/** Sees that the table's label names this ledger. A ledger in a file never takes over by itself. */
-export async function requireOwnTable(
-  attempt: Attempt,
-  before: 'reading' | 'writing',
-): Promise<void> {
+/** False if the table changed meanwhile. Creating it may show that another ledger did so first. */
+async function relabel(
+  table: ManagedTable,
+  found: string | undefined,
+  labels: Labels,
+): Promise<boolean> {
+  await table.ensure();
+  return markOn(table) === found && putLabels(table, labels);
+}
+
+/** A ledger in a file never takes a table over by itself. */
+async function labelForFile(attempt: Attempt, labels: Labels, before: Step): Promise<void> {
+  const { ledger, identity, tables } = attempt;
+  const [{ mark }, table] = [ledger, tables.rows];
+  while (lacks(table, labels)) {
+    const found = markOn(table);
+    if (found ? found !== mark : !identity.pinned && (await holdsOthersRows(attempt, table))) {
+      // Another of this ledger's workers may have labelled it just now.
+      await table.look();
+      if (markOn(table) !== mark) throw otherLedger(table, mark, identity.pinned);
+    } else if (before === 'reading' || (await relabel(table, found, labels))) return;
+  }
+}
+
+/** A deployment takes a table over from a file, whose last run may still be writing. */
+async function labelForDeployment(attempt: Attempt, labels: Labels, before: Step): Promise<void> {
+  const { ledger, identity, scope, tables } = attempt;
+  const table = tables.rows;
+  while (lacks(table, labels)) {
+    const found = markOn(table);
+    const isOthers = Boolean(found) && found !== ledger.mark;
+    if (isOthers) {
+      await identity.adopt(scope.window, scope.clock.now() + scope.pipeline.readBackAfterMs);
+    } else if (before === 'reading') return;
+    if (!(await relabel(table, found, labels))) continue;
+    if (before === 'reading' || !isOthers) return;
+    throw new Error(`A ledger file was loading ${table.name} too. Its rows will be read back.`);
+  }
+}
+
+/** Sees that the table's label names this ledger. */
+export async function requireOwnTable(attempt: Attempt, before: Step): Promise<void> {
   const { ledger, identity, tables } = attempt;
   const [{ mark }, table] = [ledger, tables.rows];
   if (!mark) return;
@@ -77,23 +116,5 @@ export async function requireOwnTable(
     ...windowLabels(attempt.scope.pipeline, first.identity.earlierThan),
     [LEDGER_LABEL]: mark,
   };
-  while (Object.entries(labels).some(([key, value]) => table.info?.labels?.[key] !== value)) {
-    const found = markOn(table);
-    const isOthers = found
-      ? found !== mark
-      : isFile && !identity.pinned && (await holdsOthersRows(attempt, table));
-    if (isFile && isOthers) {
-      // Another of this ledger's workers may have labelled it just now.
-      await table.look();
-      if (markOn(table) === mark) continue;
-      throw otherLedger(table, mark, identity.pinned);
-    }
-    if (isOthers) await takeOver(attempt);
-    else if (before === 'reading') return;
-    await table.ensure();
-    // Creating the table may have shown that another ledger did so first.
-    if (markOn(table) !== found || !(await putLabels(table, labels))) continue;
-    if (before === 'reading' || !isOthers) return;
-    throw new Error(`A ledger file was loading ${table.name} too. Its rows will be read back.`);
-  }
+  await (isFile ? labelForFile : labelForDeployment)(attempt, labels, before);
 }
