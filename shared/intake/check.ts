@@ -1,6 +1,7 @@
 import { BadValue, showValue } from '../rows/bad-value.ts';
 import { type RowChecker, rowChecker } from '../rows/checks/checker.ts';
 import { Growth, type Want } from '../rows/checks/growth.ts';
+import { columnFor } from '../rows/checks/key-columns.ts';
 import type { RowCounts } from '../rows/counts.ts';
 import { fieldReader } from '../rows/field-reader.ts';
 import { IdTable } from '../rows/id-table.ts';
@@ -225,7 +226,7 @@ export class RowChecks {
     ) {
       return this.#checking;
     }
-    const { onNewField, time, onExtraDigits, mode } = this.#scope.pipeline;
+    const { onNewField, time, onExtraDigits, mode, version } = this.#scope.pipeline;
     const check = rowChecker(fields, {
       onNewField: this.#mayGrow ? 'add' : onNewField,
       newFieldAdvice: "Add it to the schema, or set `onNewField` to 'add' or 'ignore'",
@@ -235,6 +236,7 @@ export class RowChecks {
       rounds: onExtraDigits === 'round',
       warn: this.#scope.warnings.add,
       time,
+      withoutSibling: version && columnFor(fields, version)?.path.join('.'),
       onIgnoredRow: (keys) => this.#noteIgnoredRow(keys, Boolean(textual)),
       onSibling: (column, sibling) => this.siblings.set(sibling, column),
     });

@@ -10,6 +10,7 @@ import type { IntakeScope } from './rules.ts';
 const ROWS_LOOKED_AT = 200;
 /** Short numbers, and dates that do not begin with their year. */
 const SORTS_BADLY = /^(v?[1-9]\d{0,8}(\.\d+)*$|\d\d?[/. -]\w+[/. -]\d|[a-z]{3,9},? \d)/i;
+const IS_TIME = /^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d+)?[Z+-]/i;
 const MEANS_NO = /^(0|false|f|no?|)$/i;
 const REPAIR = 'and recheck, which repairs the view';
 
@@ -21,6 +22,8 @@ export class ViewSigns {
   readonly #versionOf: ((row: Row) => unknown) | undefined;
   readonly #deletedOf: ((row: Row) => unknown) | undefined;
   readonly #names = new Set<string>();
+  /** A time of each length. With a zone at its end, the shorter sorts after the longer. */
+  readonly #times = new Map<number, string>();
   #rows = 0;
   #hasField = false;
   #badlySorted: string | undefined;
@@ -37,6 +40,8 @@ export class ViewSigns {
     if (++this.#rows > ROWS_LOOKED_AT) return;
     const [version, deleted] = [this.#versionOf?.(row), this.#deletedOf?.(row)];
     if (typeof version === 'string' && SORTS_BADLY.test(version)) this.#badlySorted = version;
+    if (typeof version === 'string' && IS_TIME.test(version))
+      this.#times.set(version.length, version);
     const isNull = deleted === undefined || deleted === null || (batch.textual && deleted === '');
     if (!isNull && typeof deleted !== 'object' && MEANS_NO.test(String(deleted))) {
       this.#no = deleted;
@@ -52,6 +57,13 @@ export class ViewSigns {
       warnings.add(
         'version',
         `\`version\` names ${version}, a STRING with values such as ${showValue(this.#badlySorted)}. Text sorts "9" after "10", so the view may show an older row. Make it a number or a time, in a new table.`,
+      );
+    }
+    if (this.#times.size > 1 && columnFor(fields, version!)?.type === 'STRING') {
+      const [some, other] = [...this.#times.values()].map(showValue);
+      warnings.add(
+        'version',
+        `\`version\` names ${version}, a STRING with times of several lengths, such as ${some} and ${other}. As text they may sort out of order, so the view may show an older row. Make it a TIMESTAMP in a new table, with onExtraDigits: 'round' if it is finer than a microsecond.`,
       );
     }
     if (deleted === undefined) return;

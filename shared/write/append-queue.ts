@@ -24,6 +24,7 @@ interface Queued {
   done?: Promise<void>;
 }
 
+const givenUp = (): Error => new Error('The stream was given up.');
 const countOf = ({ packed }: Queued): number => rowCount(packed);
 
 /**
@@ -109,7 +110,7 @@ export class AppendQueue {
   }
 
   async #send(queued: Queued, offset: number, deadline: number): Promise<RowError[]> {
-    if (this.#isAbandoned) throw new Error('The stream was given up.');
+    if (this.#isAbandoned) throw givenUp();
     queued.offset = offset;
     try {
       return await this.stream!.append({ ...queued.layout, rows: queued.packed, offset }, deadline);
@@ -134,6 +135,7 @@ export class AppendQueue {
       return await (early ?? this.#send(queued, this.offset, deadline));
     } catch (error) {
       await this.#recall();
+      if (this.#isAbandoned) throw givenUp();
       if (!(error instanceof BigQueryError)) throw error;
       // It overtook the one before.
       if (early && error.reason === 'OUT_OF_RANGE') {

@@ -379,3 +379,37 @@ test('a backfill does not put an older snapshot in place of a first one that was
   assert.equal((await load(pipeline, W - HOUR)).kind, 'done');
   assert.equal(shown('id'), '');
 });
+
+const inNanoseconds = (minutes) => at(minutes).replace(/(\.000)?Z/, '.123456789Z');
+
+test('times of several lengths in a text version are warned of, and the advice orders them', async (t) => {
+  const source = {
+    rows: [
+      { id: 1, at: at(10), v: 'old' },
+      { id: 1, at: inNanoseconds(10), v: 'new' },
+    ],
+  };
+  assert.ok(
+    kinds(await (await withView(t)).load(latest(source, { schema: undefined }))).includes(
+      'version',
+    ),
+  );
+  const { load, shown } = await withView(t);
+  assert.deepEqual(
+    kinds(await load(latest(source, { schema: undefined, onExtraDigits: 'round' }))),
+    [],
+  );
+  assert.equal(shown('v'), 'new');
+});
+
+test('a version that its inferred column cannot hold says why, and gets no sibling', async (t) => {
+  const { load, shown, fields } = await withView(t);
+  const source = { rows: [{ id: 1, at: at(10), v: 'old' }] };
+  await load(latest(source, { schema: undefined }));
+  source.rows = [{ id: 1, at: inNanoseconds(70), v: 'new' }];
+  const { record } = await load(latest(source, { schema: undefined }), W + HOUR);
+  assert.match(record.problem.message, /finer than a microsecond.*onExtraDigits: 'round'/);
+  assert.ok(!(await fields()).some(({ name }) => name.startsWith('at_')));
+  await load(latest(source, { schema: undefined, onExtraDigits: 'round' }), W + HOUR);
+  assert.equal(shown('v'), 'new');
+});

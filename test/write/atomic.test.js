@@ -106,6 +106,21 @@ for (const committed of [true, false]) {
   });
 }
 
+test('a source that fails with appends in flight is not taken for a fault of BigQuery', async (t) => {
+  const { load, server, logs } = await rig(t);
+  const calls = faultOn(server, 'appendRows', { 1: () => new Promise(() => {}) });
+  async function* source() {
+    yield* threeAppends();
+    await until('the first append', () => calls.count > 0);
+    throw new Error('the source broke');
+  }
+  assert.match((await load(pipeline(source))).record.problem.message, /the source broke/);
+  assert.deepEqual(
+    logs.filter(({ event }) => event === 'write.setback'),
+    [],
+  );
+});
+
 test('the source is not read ahead of a slow BigQuery', async (t) => {
   const { load, rows, server } = await rig(t);
   let [yielded, widestLead] = [0, 0];

@@ -20,6 +20,8 @@ export interface CheckRules extends ValueRules {
   /** What to tell a user whose row has a field with no column. */
   newFieldAdvice: string;
   time?: TimeField;
+  /** The path of a column that is of no use without its value, which so never goes to a sibling. */
+  withoutSibling?: string;
   /** Told the paths of both columns each time that a value goes to a sibling. */
   onSibling?: (column: string, sibling: string) => void;
   /** Told of a row none of whose keys has a column, under `onNewField: 'ignore'`. */
@@ -101,6 +103,7 @@ function recordChecker(fields: readonly Field[], rules: CheckRules, place: Place
       if (!(error instanceof BadValue)) throw error;
       wants.length = wantsBefore;
       if (isBlank(value)) return;
+      if (pathOf(index) === rules.withoutSibling) throw error;
       const type =
         candidateTypes(value, rules).find((one) => fitsInferred(one, value, rules)) ?? 'JSON';
       if (type === 'JSON' && !fitsInferred(type, value, {})) throw error;
@@ -158,8 +161,9 @@ function recordChecker(fields: readonly Field[], rules: CheckRules, place: Place
         }
         const value = unwrap(given);
         if (value === null || value === undefined) {
-          if (value === null && defaulted.size > 0 && defaulted.has(match))
+          if (value === null && defaulted.size > 0 && defaulted.has(match)) {
             cells[match as number] = null;
+          }
           if (typed && typeof match !== 'number') {
             placeUnmatched(keys[at]!, keys, null, match.rival, wants);
           }

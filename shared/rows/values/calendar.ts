@@ -81,8 +81,9 @@ export function utcSeconds(text: string): number | undefined {
   const minute = pairAt(text, 14);
   const second = pairAt(text, 17);
   const micros = fractionOf(text);
-  if ((hour | minute | second | micros) < 0 || hour > 23 || minute > 59 || second > 59)
+  if ((hour | minute | second | micros) < 0 || hour > 23 || minute > 59 || second > 59) {
     return undefined;
+  }
   if (!exists(year, month, day)) return undefined;
   last.text = text;
   last.micros = micros;

@@ -117,8 +117,9 @@ export function decimalConverter(field: Field, rounds?: boolean): (value: unknow
     return before <= whole && before < 39 && text.length - before - 1 <= scale;
   };
   return (value) => {
-    if (typeof value === 'string' && PLAIN_DECIMAL.test(value) && surelyFits(value))
+    if (typeof value === 'string' && PLAIN_DECIMAL.test(value) && surelyFits(value)) {
       return withoutSpareZeros(value);
+    }
     refuseRounded(value);
     const given = partsOf(value, name);
     refuseShortened(value, given);

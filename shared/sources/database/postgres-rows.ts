@@ -127,9 +127,10 @@ export function decodeRows(block: Buffer, isNumber: readonly boolean[] = []): Va
       const from = at + 4;
       at = length < 0 ? from : from + length;
       if (length < 0) row[index] = null;
-      else
+      else {
         row[index] =
           (isNumber[index] ? shortNumber(block, from, at) : undefined) ?? textAt(from, at);
+      }
     }
     rows.push(row);
   }
