@@ -40,8 +40,9 @@ export class ViewSigns {
     if (++this.#rows > ROWS_LOOKED_AT) return;
     const [version, deleted] = [this.#versionOf?.(row), this.#deletedOf?.(row)];
     if (typeof version === 'string' && SORTS_BADLY.test(version)) this.#badlySorted = version;
-    if (typeof version === 'string' && IS_TIME.test(version))
+    if (typeof version === 'string' && IS_TIME.test(version)) {
       this.#times.set(version.length, version);
+    }
     const isNull = deleted === undefined || deleted === null || (batch.textual && deleted === '');
     if (!isNull && typeof deleted !== 'object' && MEANS_NO.test(String(deleted))) {
       this.#no = deleted;
