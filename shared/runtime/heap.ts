@@ -1,6 +1,7 @@
 import { getHeapSpaceStatistics, setFlagsFromString } from 'node:v8';
 
-const ENOUGH_YOUNG_BYTES = 32 * 2 ** 20;
+/** Twice this would save a little CPU, and costs a Parquet file half as much memory again. */
+const ENOUGH_YOUNG_BYTES = 16 * 2 ** 20;
 const SMALL_OLD_BYTES = 64 * 2 ** 20;
 const CHECK_EVERY_MS = 50;
 
