@@ -1,7 +1,13 @@
 import { promisify } from 'node:util';
 import { gunzipSync, gzip } from 'node:zlib';
 import type { InsertBody } from '../bigquery/api.ts';
-import { type PackedRows, rowAt, RowBuffer, someRows } from '../rows/encoders/row-buffer.ts';
+import {
+  type PackedRows,
+  rowAt,
+  RowBuffer,
+  rowCount,
+  someRows,
+} from '../rows/encoders/row-buffer.ts';
 
 const CLOSING = ']}';
 
@@ -34,7 +40,7 @@ export class InsertRequest {
   }
 
   get rowCount(): number {
-    return this.#starts.length - 1;
+    return rowCount({ starts: this.#starts });
   }
 
   /** Gzips the body off the main thread, and lets the plain one go. */

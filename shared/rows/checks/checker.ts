@@ -161,9 +161,7 @@ function recordChecker(fields: readonly Field[], rules: CheckRules, place: Place
         }
         const value = unwrap(given);
         if (value === null || value === undefined) {
-          if (value === null && defaulted.size > 0 && defaulted.has(match)) {
-            cells[match as number] = null;
-          }
+          if (value === null && defaulted.has(match)) cells[match as number] = null;
           if (typed && typeof match !== 'number') {
             placeUnmatched(keys[at]!, keys, null, match.rival, wants);
           }

@@ -11,7 +11,7 @@ export function rowAt({ bytes, starts }: PackedRows, index: number): Uint8Array 
   return bytes.subarray(starts[index], starts[index + 1]! - 1);
 }
 
-export function rowCount({ starts }: PackedRows): number {
+export function rowCount({ starts }: Pick<PackedRows, 'starts'>): number {
   return starts.length - 1;
 }
 

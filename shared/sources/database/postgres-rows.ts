@@ -15,10 +15,9 @@ const HEADER_BYTES = 5;
 export interface RawRows {
   blocks: Buffer[];
   count: number;
-  bytes: number;
 }
 
-const noRows = (): RawRows => ({ blocks: [], count: 0, bytes: 0 });
+const noRows = (): RawRows => ({ blocks: [], count: 0 });
 
 /** Parts what a server sends into rows and other messages. */
 export class RowSieve {
@@ -74,9 +73,7 @@ export class RowSieve {
   }
 
   #keep(block: Buffer): void {
-    if (block.length === 0) return;
-    this.#rows.blocks.push(block);
-    this.#rows.bytes += block.length;
+    if (block.length > 0) this.#rows.blocks.push(block);
   }
 }
 

@@ -76,10 +76,9 @@ async function select(ask: Ask, sql: string, values: string[]): Promise<Rows> {
   );
   async function* batches(): AsyncGenerator<Value[][]> {
     for (let { rows } = first; rows.count > 0;) {
+      const bytes = rows.blocks.reduce((sum, { length }) => sum + length, 0);
       // The server works on the next while this one is checked.
-      const next = fetch(
-        Math.min(MAX_FETCH_ROWS, Math.ceil((rows.count * FETCH_BYTES) / rows.bytes)),
-      );
+      const next = fetch(Math.min(MAX_FETCH_ROWS, Math.ceil((rows.count * FETCH_BYTES) / bytes)));
       next.catch(() => {});
       for (const block of rows.blocks) yield decodeRows(block, isNumber);
       ({ rows } = await next);
