@@ -1,3 +1,4 @@
+// Needs its own process: its servers stay open until the process's last test has ended.
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
 import { after, describe, test } from 'node:test';

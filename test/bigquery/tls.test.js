@@ -1,3 +1,4 @@
+// Needs its own process: it redirects connections and replaces the trusted certificates.
 import '../support/tls-redirect.js';
 import assert from 'node:assert/strict';
 import { generateKeyPairSync } from 'node:crypto';

@@ -3,7 +3,7 @@ import { hash } from 'node:crypto';
 import { test } from 'node:test';
 import { ChangeSketch } from '../../shared/intake/change-sketch.ts';
 
-const word = (text) => hash('sha256', text, 'buffer').readInt32BE();
+const word = (text) => parseInt(hash('sha256', text).slice(0, 8), 16) | 0;
 const range = (from, to) => Array.from({ length: to - from }, (_, at) => from + at);
 
 /** A table and its sketch. `read` takes the rows that the source gives, and which of them differ. */

@@ -1,3 +1,4 @@
+// Needs its own process: it measures the heap.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setFlagsFromString } from 'node:v8';

@@ -1,3 +1,4 @@
+// Needs its own process: Google's library remembers the login that it finds in the environment.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { googleLogIn } from '../support/google-tokens.js';

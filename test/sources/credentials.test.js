@@ -1,3 +1,4 @@
+// Needs its own process: Google's library remembers the login that it finds in the environment.
 import assert from 'node:assert/strict';
 import { text } from 'node:stream/consumers';
 import { test } from 'node:test';

@@ -1,3 +1,4 @@
+// Needs its own process: Google's library remembers the login that it finds in the environment.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { needsOf } from '../../cli/build/needs.ts';

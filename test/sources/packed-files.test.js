@@ -210,7 +210,7 @@ test('a file of any format that is cut anywhere, or damaged, fails', async () =>
 });
 
 test('an archive that expands past the limit is refused', async () => {
-  const blanks = Buffer.alloc(2 ** 27 + 1, '\n');
+  const blanks = Buffer.alloc(2 ** 27 + 1, '\n'.padStart(2 ** 16));
   await failure(
     readFile('a.zip', await zipOf({ 'a.csv': blanks }, { compressionLevel: 1 })),
     /expands past the limit/,

@@ -1,3 +1,4 @@
+// Needs its own process: it sets the time zone.
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { after, before, describe, test } from 'node:test';

@@ -1,3 +1,4 @@
+// Needs its own process: it replaces name lookups and the trusted certificates.
 import assert from 'node:assert/strict';
 import dns from 'node:dns';
 import { once } from 'node:events';

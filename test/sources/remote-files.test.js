@@ -1,3 +1,4 @@
+// Needs its own process: it sets Cloud Storage's address in the environment.
 import assert from 'node:assert/strict';
 import { createHash, createHmac } from 'node:crypto';
 import { test } from 'node:test';

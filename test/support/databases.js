@@ -1,4 +1,5 @@
 import { execFileSync } from 'node:child_process';
+import { createHmac, hash, pbkdf2Sync } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { connect, createServer } from 'node:net';
 import { userInfo } from 'node:os';
@@ -31,9 +32,17 @@ export function startPostgres({ tls, flags = [] } = {}) {
   return workspace.starting(() => launchPostgres(workspace, tls, flags));
 }
 
+/** A password as PostgreSQL stores it, but hashed once. The usual 4,096 rounds would slow every login. */
+function quickVerifier(password) {
+  const salted = pbkdf2Sync(password, 'salt', 1, 32, 'sha256');
+  const keyOf = (name) => createHmac('sha256', salted).update(name).digest();
+  const stored = hash('sha256', keyOf('Client Key'), 'base64');
+  return `SCRAM-SHA-256$1:${btoa('salt')}$${stored}:${keyOf('Server Key').toString('base64')}`;
+}
+
 async function launchPostgres(workspace, tls, flags) {
   const { folder } = workspace;
-  const files = { password: PASSWORD, ...(tls && { cert: tls.cert, key: tls.key }) };
+  const files = { password: quickVerifier(PASSWORD), ...(tls && { cert: tls.cert, key: tls.key }) };
   for (const [name, text] of Object.entries(files)) {
     writeFileSync(join(folder, name), text, { mode: 0o600 });
   }
