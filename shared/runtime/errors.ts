@@ -53,7 +53,8 @@ export class LedgerError extends Error {
 /** The text of anything thrown, with the causes that add to it. */
 export function messageOf(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
-  const own = error.message || (error as NodeJS.ErrnoException).code || error.name;
+  // Google's clients give a number as the code, and may put an answer's body in the message.
+  const own = String(error.message || (error as { code?: unknown }).code || error.name);
   const cause = error.cause instanceof Error ? messageOf(error.cause) : '';
   return own.includes(cause) ? own : `${own}: ${cause}`;
 }
