@@ -2,7 +2,8 @@ import assert from 'node:assert/strict';
 import { hash } from 'node:crypto';
 import { test } from 'node:test';
 import { CRC32C } from '@google-cloud/storage';
-import { zipOf } from '../sources/packed.js';
+import { parquetOf, zipOf } from '../sources/packed.js';
+import { assertFails, assertQuiet, trial } from '../sources/trial.js';
 import { serve } from '../support/http-server.js';
 import { csv, inbox, warningsOf } from './inbox.js';
 
@@ -29,7 +30,10 @@ const SERVICES = {
         response
           .writeHead(status, { 'content-type': 'application/json' })
           .end(JSON.stringify(body));
-      if (pathname.endsWith('/b/b/o')) return json({ items: [...objects].map(describe) });
+      if (pathname.endsWith('/b/b/o')) {
+        const listed = [...objects].filter(([name]) => name.startsWith(searchParams.get('prefix')));
+        return json({ items: listed.map(describe) });
+      }
       const name = decodeURIComponent(pathname.split('/o/')[1]);
       if (searchParams.has('alt')) onGet(name);
       const object = objects.get(name);
@@ -70,6 +74,36 @@ const SERVICES = {
 };
 
 for (const [scheme, service] of Object.entries(SERVICES)) {
+  test(`${scheme}:// looks for a Delta Lake log, and goes on without it only if it may not look`, async (t) => {
+    const objects = new Map([
+      [
+        'denied/a.parquet',
+        { bytes: parquetOf([{ name: 'id', data: [1], type: 'INT32' }]), generation: 1 },
+      ],
+      ['denied/_delta_log/00000000000000000000.json', { bytes: Buffer.from('{}'), generation: 2 }],
+    ]);
+    const answer = service(objects, () => {});
+    const load = async (status) => {
+      const origin = await serve(t, (request, response, url) =>
+        status && url.searchParams.get('prefix')?.includes('_delta_log')
+          ? response.writeHead(status).end()
+          : answer(request, response, url),
+      );
+      const source = {
+        type: 'file',
+        path: `${scheme}://b/denied/*.parquet`,
+        retries: 0,
+        ...(scheme === 's3' && { endpoint: origin }),
+      };
+      return trial(t, { source }, { env: { STORAGE_EMULATOR_HOST: origin } });
+    };
+    const withLog = await load();
+    assertQuiet(withLog);
+    assert.deepEqual(withLog.rows, []);
+    assertQuiet(await load(403), [1]);
+    assertFails(await load(503), /answered 503/);
+  });
+
   test(`${scheme}:// loads each object once, at the version that was listed`, async (t) => {
     const [objects, got] = [new Map(), []];
     let generation = 0;

@@ -51,7 +51,9 @@ function failure(error: unknown, name: string, reading: ReadContext): Error {
     ? isPassingStatus(status)
     : kind === 'SourceError' || NETWORK_FAULT.test(String(code));
   const outcome = status ? `answered ${status}` : 'failed';
-  return new RequestFailure(`Cloud Storage ${outcome} for ${name}: ${said}.${advice}`, passing);
+  return new RequestFailure(`Cloud Storage ${outcome} for ${name}: ${said}.${advice}`, passing, {
+    isDenied: status === 403,
+  });
 }
 
 function retried<T>(
@@ -153,7 +155,8 @@ export function gcsStore(source: FileSource, reading: ReadContext): FileStore {
   if (!bucketName || !object) throw new UsageError('source.path must be gs://BUCKET/OBJECT.');
   const finished = new AbortController();
   const bucket = connect(reading.env, finished.signal).bucket(bucketName);
-  const nameOf = (path: string): string => reading.secrets.hide(`gs://${bucketName}/${path}`);
+  const root = `gs://${bucketName}/`;
+  const nameOf = (path: string): string => reading.secrets.hide(root + path);
   const describe = async (path: string, generation?: string): Promise<FileMetadata> => {
     const ask = (): Promise<[FileMetadata, unknown]> =>
       withTimeout(bucket.file(path, { generation }).getMetadata(), source.timeout, reading);
@@ -161,6 +164,7 @@ export function gcsStore(source: FileSource, reading: ReadContext): FileStore {
   };
   return {
     kind: 'bucket',
+    root,
     path: object,
     nameOf,
     list: (glob) => listMatches(bucket, glob, source, reading),

@@ -1,7 +1,7 @@
 import { SourceError } from '../../runtime/errors.ts';
 import type { ReadContext } from '../common/read-context.ts';
 import type { FileSource } from './options.ts';
-import type { FileStore } from './store.ts';
+import { type FileStore, isDenied } from './store.ts';
 
 // Delta Lake, Iceberg and Hudi keep Parquet files with old versions of rows beside the current ones.
 
@@ -61,9 +61,7 @@ export class LakeTables {
   }
 
   async #filesIn(folder: string): Promise<string[]> {
-    const pattern = this.#reading.fill(this.#source.path);
-    // A glob is written with the bucket or host, and a store's paths are not.
-    const prefix = pattern.slice(0, pattern.length - this.#store.path.length) + folder;
+    const prefix = this.#store.root + folder;
     const glob = {
       prefix,
       folder: prefix,
@@ -72,7 +70,7 @@ export class LakeTables {
     };
     return Array.fromAsync(this.#store.list(glob), ({ path }) => path).catch((error: unknown) => {
       // An account may be allowed to list only what `path` matches.
-      if (/\b403\b|denied|EACCES/i.test(String(error))) return [];
+      if (isDenied(error)) return [];
       throw error;
     });
   }

@@ -141,6 +141,7 @@ export function localStore(source: FileSource, reading: ReadContext): FileStore 
   const { baseDir } = reading;
   return {
     kind: 'folder',
+    root: '',
     path: reading.fill(source.path),
     nameOf: (path) => reading.secrets.hide(path),
     spellingsOf: (path) => spellingsOf(path, baseDir),

@@ -1,7 +1,7 @@
 import type { Content, ReadContext } from '../common/read-context.ts';
 import type { RecordBatch } from '../common/records.ts';
 import { readContent } from '../formats/read-content.ts';
-import { parseGlob } from './glob.ts';
+import { type Glob, parseGlob } from './glob.ts';
 import { LakeTables } from './lake-tables.ts';
 import { isToolFile, isUnfinished } from './litter.ts';
 import { missing } from './missing.ts';
@@ -10,14 +10,12 @@ import { PathColumns } from './path-columns.ts';
 import type { FileStore, ListedFile } from './store.ts';
 import { storeOf } from './stores.ts';
 
-/** The files that the source's path names, in any order. There may be none. */
-export async function* listFiles(
+async function* listMatches(
   store: FileStore,
+  glob: Glob,
   source: FileSource,
   reading: ReadContext,
 ): AsyncGenerator<ListedFile> {
-  const glob = await parseGlob(source.path, reading.fill);
-  if (!glob) return yield* [await store.stat(store.path)].filter((file) => file !== undefined);
   const pattern = reading.fill(source.path);
   const isWhole = (path: string): boolean => !isUnfinished(path, pattern, source.onlyNew ?? false);
   for await (const file of store.list(glob)) {
@@ -34,15 +32,28 @@ export async function* listFiles(
   }
 }
 
+/** The files that the source's path names, in any order. There may be none. */
+export async function* listFiles(
+  store: FileStore,
+  source: FileSource,
+  reading: ReadContext,
+): AsyncGenerator<ListedFile> {
+  const glob = await parseGlob(source.path, reading.fill);
+  if (glob) return yield* listMatches(store, glob, source, reading);
+  const file = await store.stat(store.path);
+  if (file) yield file;
+}
+
 async function pathsIn(
   store: FileStore,
   source: FileSource,
   reading: ReadContext,
 ): Promise<string[]> {
-  if (!(await parseGlob(source.path, reading.fill))) return [store.path];
+  const glob = await parseGlob(source.path, reading.fill);
+  if (!glob) return [store.path];
   const tables = new LakeTables(store, source, reading);
   let found: string[];
-  do found = await Array.fromAsync(listFiles(store, source, reading), ({ path }) => path);
+  do found = await Array.fromAsync(listMatches(store, glob, source, reading), ({ path }) => path);
   while (await tables.lookBeside(found));
   if (found.length > 0) return [...new Set(found)].filter((path) => tables.isCurrent(path)).sort();
   const sign = `no ${store.kind === 'bucket' ? 'object' : 'file'} matches it`;

@@ -147,6 +147,7 @@ export function s3Store(source: FileSource, reading: ReadContext): FileStore {
   const nameOf = (key: string): string => reading.secrets.hide(root + key);
   return {
     kind: 'bucket',
+    root,
     path: object,
     nameOf,
     async *list(glob) {

@@ -135,6 +135,7 @@ export function sftpStore(source: FileSource, reading: ReadContext): FileStore {
   const nameOf = (path: string): string => reading.secrets.hide(`sftp://${address.server}${path}`);
   return {
     kind: 'folder',
+    root: `sftp://${address.server}`,
     path: address.path,
     nameOf,
     spellingsOf: (path) => [posix.normalize(path)],

@@ -1,4 +1,5 @@
 import type { Content } from '../common/read-context.ts';
+import { RequestFailure } from '../http-client/retry.ts';
 import type { Glob } from './glob.ts';
 
 /** A file as a listing shows it. */
@@ -18,6 +19,8 @@ export interface ListedFile {
 export interface FileStore extends AsyncDisposable {
   /** A folder shows a file while it is being written. A bucket shows only whole objects. */
   kind: 'folder' | 'bucket';
+  /** What a glob has before a path within the store, such as `gs://bucket/`. */
+  root: string;
   /** What `source.path` names within the store, if it has no wildcard. */
   path: string;
   /** Names a file in messages, without secrets. */
@@ -33,6 +36,12 @@ export interface FileStore extends AsyncDisposable {
    * an absent file, and `changedWhileRead` if the file is not at `version`, or changes before it is closed.
    */
   open(path: string, version?: string): AsyncGenerator<Content>;
+}
+
+/** Whether a store's call failed because the account may not make it. */
+export function isDenied(error: unknown): boolean {
+  if (error instanceof RequestFailure) return error.details.isDenied ?? false;
+  return ['EACCES', 'EPERM'].includes((error as NodeJS.ErrnoException).code ?? '');
 }
 
 /** The value of `_source_version`, a stored format. `mark` is a generation, an ETag or a modification time. */

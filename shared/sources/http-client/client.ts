@@ -119,6 +119,7 @@ function statusFailure(
     );
     return new RequestFailure(`${outcome}.${advice ? ` ${advice}` : ''}`, false, {
       status,
+      isDenied: status === 403,
       authorization,
     });
   }

@@ -18,6 +18,8 @@ interface FailureDetails {
   pause?: Pause | undefined;
   /** A rate limit, and not the status, says to try again later. */
   isThrottled?: boolean;
+  /** The account may not do what was asked. */
+  isDenied?: boolean;
   /** The Authorization header that was sent. */
   authorization?: string | undefined;
 }

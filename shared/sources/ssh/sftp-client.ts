@@ -12,6 +12,7 @@ import { type Borrowed, borrowConnection } from './shared-connections.ts';
 
 const END_OF_FILE = 1;
 const NO_SUCH_FILE = 2;
+const PERMISSION_DENIED = 3;
 
 export interface OpenFile extends Disposable {
   readAt: ReadAt;
@@ -114,6 +115,7 @@ export class SftpClient implements Disposable {
         throw new RequestFailure(
           `The SFTP server ${this.#login.server} refused ${secrets.hide(path)}: ${secrets.quote(messageOf(error))}. Check that the user may read it.`,
           false,
+          { isDenied: sftpStatusOf(error) === PERMISSION_DENIED },
         );
       }
     };
