@@ -27,6 +27,19 @@ export default defineConfig(
     },
   },
   {
+    files: ['{shared,cli,functions}/**/*.ts'],
+    rules: {
+      '@typescript-eslint/no-restricted-imports': [
+        'error',
+        {
+          name: 'node:http',
+          allowTypeImports: true,
+          message: 'It slows the start. Use shared/runtime/http.ts.',
+        },
+      ],
+    },
+  },
+  {
     files: ['test/**/*.ts'],
     extends: [typescript.configs.disableTypeChecked],
     rules: {

@@ -1,14 +1,11 @@
 import type { Agent, IncomingMessage } from 'node:http';
 import { gunzipSync } from 'node:zlib';
 import { type Clock, within } from '../runtime/clock.ts';
+import { httpFor } from '../runtime/http.ts';
 import { agentProxy, proxyFor } from '../runtime/proxy.ts';
 import { shorten } from '../runtime/words.ts';
 import type { Authorize } from './authorize.ts';
 import { BigQueryError, httpError, networkError, timeoutError } from './errors.ts';
-
-// An `import` of these reads every export, and so loads Node's whole WebSocket client.
-const http = process.getBuiltinModule('node:http');
-const https = process.getBuiltinModule('node:https');
 
 // Short, since a request on a connection that the other side has dropped has an unknown outcome.
 const IDLE_CONNECTION_MS = 4000;
@@ -59,19 +56,19 @@ export class RestChannel {
   readonly #baseUrl: string;
   readonly #clock: Clock;
   readonly #authorize: Authorize;
-  readonly #protocol: typeof http | typeof https;
+  readonly #protocol: ReturnType<typeof httpFor>;
   readonly #agent: Agent;
 
   constructor(baseUrl: string, clock: Clock, authorize: Authorize) {
     this.#baseUrl = baseUrl;
     this.#clock = clock;
     this.#authorize = authorize;
-    this.#protocol = baseUrl.startsWith('https:') ? https : http;
+    const url = new URL(baseUrl);
+    this.#protocol = httpFor(url.protocol);
     this.#agent = new this.#protocol.Agent({
       keepAlive: true,
       timeout: IDLE_CONNECTION_MS,
-      proxyEnv:
-        this.#protocol === https ? agentProxy(proxyFor(new URL(baseUrl), process.env)) : undefined,
+      proxyEnv: url.protocol === 'https:' ? agentProxy(proxyFor(url, process.env)) : undefined,
     });
   }
 

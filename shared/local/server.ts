@@ -1,6 +1,6 @@
-import { createServer } from 'node:http';
 import { type Clock, systemClock } from '../runtime/clock.ts';
 import { UsageError } from '../runtime/errors.ts';
+import { http } from '../runtime/http.ts';
 import type { StorageServer } from './grpc/service.ts';
 import { handleRest } from './rest/handler.ts';
 import type { Interceptor } from './rules/faults.ts';
@@ -63,7 +63,7 @@ export async function startLocalBigQuery(
   };
 
   // Closing an idle connection would race with the client's next request on it.
-  const rest = createServer({ keepAliveTimeout: 0 }, (request, response) =>
+  const rest = http.createServer({ keepAliveTimeout: 0 }, (request, response) =>
     handleRest(backend, request, response),
   );
   // gRPC takes longer to load than all the rest, and most runs never use it.

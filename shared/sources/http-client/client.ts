@@ -1,4 +1,4 @@
-import { STATUS_CODES } from 'node:http';
+import { http } from '../../runtime/http.ts';
 import { Readable } from 'node:stream';
 import { messageOf, SourceError } from '../../runtime/errors.ts';
 import { CHUNK_BYTES } from '../common/limits.ts';
@@ -108,7 +108,7 @@ function statusFailure(
   const { status, headers, authorization } = answer;
   const now = client.reading.clock.now();
   const outcome =
-    `${asked} answered ${status} ${STATUS_CODES[status] ?? ''}`.trim() + (said && `: ${said}`);
+    `${asked} answered ${status} ${http.STATUS_CODES[status] ?? ''}`.trim() + (said && `: ${said}`);
   const isRateLimit = status === 403 && isThrottled(headers, said);
   if (!isRateLimit && !isPassingStatus(status)) {
     const advice = adviceFor(

@@ -1,8 +1,5 @@
-import http, {
-  type ClientRequest,
-  type IncomingHttpHeaders,
-  type IncomingMessage,
-} from 'node:http';
+import type { ClientRequest, IncomingHttpHeaders, IncomingMessage } from 'node:http';
+import { httpFor } from '../../runtime/http.ts';
 import { download, withTimeout } from '../common/download.ts';
 import type { Content, ReadContext } from '../common/read-context.ts';
 import type { Request } from './request.ts';
@@ -56,7 +53,7 @@ async function exchangeBy(
   timeoutMs: number,
   reading: ReadContext,
 ): Promise<Answer> {
-  const { request } = url.protocol === 'https:' ? await import('node:https') : http;
+  const { request } = httpFor(url.protocol);
   const outgoing = request(url, {
     method,
     agent,

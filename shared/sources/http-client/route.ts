@@ -1,4 +1,5 @@
 import type { Agent } from 'node:http';
+import { httpFor } from '../../runtime/http.ts';
 import { messageOf } from '../../runtime/errors.ts';
 import { agentProxy, proxyFor, withoutProxyLogin } from '../../runtime/proxy.ts';
 import { SECOND } from '../../windows/duration.ts';
@@ -28,7 +29,7 @@ const proven = new Map<string, Route>();
 
 function agentFor({ protocol }: URL, proxy: URL): Agent {
   const key = `${protocol} ${proxy.href}`;
-  const { Agent } = process.getBuiltinModule(protocol === 'https:' ? 'node:https' : 'node:http');
+  const { Agent } = httpFor(protocol);
   const options = { keepAlive: true, timeout: CONNECT_MS, proxyEnv: agentProxy(proxy) };
   if (!agents.has(key)) agents.set(key, new Agent(options));
   return agents.get(key)!;
