@@ -11,6 +11,7 @@ import {
   wasDropped,
 } from '../../shared/schedule/completeness.ts';
 import { scheduledSpan } from '../../shared/schedule/plan.ts';
+import { isScheduled } from '../../shared/schedule/shares.ts';
 import { ceilTo, iso, type Span, windowAt } from '../../shared/windows/window.ts';
 
 // One look at whether a pipeline is complete through a time, and at what is in the way.
@@ -25,6 +26,9 @@ export interface Look {
 
 type Obstacle = Pick<Look, 'state' | 'reason'>;
 
+const WINDOWS_PER_READ = 100;
+
+const COMPLETE: Obstacle = { state: 'complete', reason: null };
 const blocked = (reason: string): Obstacle => ({ state: 'blocked', reason });
 const held = ({ start, problem }: WindowRecord): Obstacle =>
   blocked(`window ${iso(start)} is held: ${problem!.message}`);
@@ -74,8 +78,8 @@ async function obstacleTo(
   if (record && !pipeline.live && wasDropped(record, standing.contract.generation)) {
     return blocked(`the table was dropped after ${name} was loaded`);
   }
-  const isScheduled = share.isTicked && window.start >= share.pipeline.start;
-  if (!isScheduled && !record?.asked && !record?.lease) {
+  const isTicked = share.isTicked && window.start >= share.pipeline.start;
+  if (!isTicked && !record?.asked && !record?.lease) {
     return blocked(
       `${name} was not loaded before the pipeline was renamed, and no tick will load it`,
     );
@@ -88,6 +92,31 @@ async function obstacleTo(
     if (stuck) return held(stuck);
   }
   return { state: 'waiting', reason: `${name} ${describeProgress(pipeline, window, record, now)}` };
+}
+
+/** `completeThrough` counts from `start`, but a backfill may be loading windows before that. */
+async function backfillObstacle(
+  { ledger }: Checkers,
+  standing: Standing,
+  through: number,
+  now: number,
+): Promise<Obstacle | undefined> {
+  for (const share of standing.own.pipeline.live ? [] : sharesOf(standing)) {
+    const { pipeline } = share;
+    const end = Math.min(through, pipeline.start);
+    for (let start = -Infinity; start < end;) {
+      const page = await ledger.unfinished(pipeline, { start, end }, WINDOWS_PER_READ);
+      const open = page.filter((record) => isScheduled(share, record) && !isWhole(record));
+      const [first, stuck] = [open[0], open.find(isHeld)];
+      if (stuck) return held(stuck);
+      if (first) {
+        const progress = describeProgress(pipeline, first, first, now);
+        return { state: 'waiting', reason: `window ${iso(first.start)} ${progress}` };
+      }
+      start = page[WINDOWS_PER_READ - 1]?.end ?? end;
+    }
+  }
+  return undefined;
 }
 
 export async function look(
@@ -104,7 +133,7 @@ export async function look(
     if (staleView) return { pipeline, completeThrough, ...blocked(staleView) };
     const obstacle: Obstacle =
       completeThrough !== null && completeThrough >= through
-        ? { state: 'complete', reason: null }
+        ? ((await backfillObstacle(services, standing, through, now)) ?? COMPLETE)
         : await obstacleTo(services, standing, next, through, now);
     return { pipeline, completeThrough, ...obstacle };
   } catch (error) {

@@ -39,6 +39,27 @@ test('a failed window is waited for, and a held one before the time needs a pers
   assert.match(await see(pipeline, 1.5), /^waiting: window \S+ is not due until/);
 });
 
+test('a backfill before `start` is waited for, but not windows that `start` has left behind', async (t) => {
+  const { services, ledger, see } = await watching(t);
+  const source = ({ start }) =>
+    +new Date(start) === at(-9) ? Promise.reject(new Error('down')) : [{ n: 1 }];
+  await runOne(services, hourly({ start: iso(at(-9)), end: iso(at(-8)), source }));
+  const pipeline = hourly({ start: iso(at(0)), source });
+  await runOne(services, pipeline, { span: hours(0) });
+  assert.equal(await see(pipeline, 1), 'complete');
+  await ledger.backfill(pipeline, [at(-3), at(-2)], { order: 'newest', pace: 1 });
+  assert.equal(await see(pipeline, 1), `waiting: window ${iso(at(-3))} is queued in a backfill`);
+  assert.equal(await see(pipeline, -3), 'complete');
+  const request = { leaseMs: 1000, recheckMs: [], by: 'person', inSpan: false };
+  const { claim } = await ledger.claim(pipeline, at(-2), request, 'test');
+  const problem = { message: 'no access', at: 0, mend: 'retry', missing: false };
+  await claim.fail(problem, null, { landBy: 0, doubtful: false });
+  assert.equal(await see(pipeline, -1), `blocked: window ${iso(at(-2))} is held: no access`);
+  await ledger.skip(pipeline, [at(-2)], 'test');
+  await runOne(services, pipeline);
+  assert.equal(await see(pipeline, 1), 'complete');
+});
+
 test('a long history is not read again', async (t) => {
   const { services, store, see } = await watching(t);
   const pipeline = hourly({ start: iso(at(-200)), source: () => [] });
