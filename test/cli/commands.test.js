@@ -127,6 +127,16 @@ test('a backfill can be previewed, and in local mode is loaded on the spot', asy
   assert.deepEqual(ids(), idsOf([...Array(12).keys()]));
 });
 
+test('a backfill of a live snapshot leaves its past windows for `live: false` to load', async () => {
+  const snapshot = "mode: 'snapshot', source: () => [{ n: 1 }]";
+  const cwd = folderWith(snapshot);
+  const args = ['backfill', ...range(0, 2), '--local'];
+  await expectRun(args, { cwd }, 0, /1 past window left out.*set live: false[^]*1 to load/);
+  const config = join(folderWith(`${snapshot}, live: false`), 'slurp.config.mjs');
+  writeFileSync(join(cwd, 'slurp.config.mjs'), readFileSync(config));
+  await expectRun(args, { cwd }, 0, /1 to load, 1 done[^]*Not done: 0/);
+});
+
 test('a local backfill says why a window is not done, and shows warnings', async (t) => {
   const url = await serve(t, (request, response) => {
     response.statusCode = request.url.endsWith('/00') ? 401 : 200;
