@@ -31,6 +31,8 @@ interface Rule {
   applies(stretch: Stretch, now: number): boolean;
   cause(run: Stretch[], pipeline: Pipeline): string;
   advice: Advice[];
+  /** Replaces `advice` for a drop folder. */
+  folderAdvice?: Advice[];
 }
 
 const LOAD_NOW: Advice = ['to load now', 'run'];
@@ -80,6 +82,13 @@ const RULES: Rule[] = [
       return `${counted(rows, 'bad row')} went to ${formatTable(rejectsOf(table))}, with the reason`;
     },
     advice: [['once the source, transform or schema is fixed', 'recheck'], KEEP_TABLE],
+    folderAdvice: [
+      [
+        "once the file or config is fixed, and the file's other rows are deleted from the table",
+        'reload',
+      ],
+      ['to dismiss this, once those rows are loaded or not wanted', 'accept'],
+    ],
   },
   {
     label: 'shelved',
@@ -134,7 +143,8 @@ export function problemsOf(
     ...unfinishedProblems(records, now, suggest),
     ...warningProblems(records, scheduledSpan(pipeline, now), suggest),
   ];
-  for (const { label, applies, cause, advice } of RULES) {
+  for (const { label, applies, cause, ...rule } of RULES) {
+    const advice = (pipeline.onlyNew && rule.folderAdvice) || rule.advice;
     for (const run of neighbours(notable.filter((stretch) => applies(stretch, now)))) {
       const span = { start: run[0]!.start, end: run.at(-1)!.end };
       const windows = (span.end - span.start) / pipeline.everyMs;

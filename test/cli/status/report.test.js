@@ -46,6 +46,16 @@ test('each kind of window has its own glyph, cause and command', async () => {
   assert.match(text, /2 bad rows went to d\.t_rejects/);
 });
 
+test("a drop folder's rejects come with the way to load them", async () => {
+  const { seed, status } = project({ source: { type: 'file', path: '*.csv', onlyNew: true } });
+  await seed([KINDS.rejects]);
+  const { remedies } = (await status()).problems.find(({ kind }) => kind === 'rejects');
+  assert.deepEqual(
+    remedies.map(({ command }) => command),
+    ['slurp reload p', `slurp accept p ${range(0, 1).join(' ')}`],
+  );
+});
+
 test('completeness stops at the first gap, and tells skipped from loaded', async () => {
   const { seed, status, output } = project();
   await seed([loaded(), KINDS.skipped, loaded(), null, ...times(20, loaded())]);
