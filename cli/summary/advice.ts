@@ -51,7 +51,9 @@ function joined(alike: Advised[], { pipelines, pattern, flags }: Selection): str
 
 /** The fewest commands that follow the advice given to each pipeline. */
 export function adviceForAll(advised: Advised[], selection: Selection): Remedy[] {
-  if (new Set(advised.map(({ pipeline }) => pipeline.name)).size === 1) return advised;
+  if (new Set(advised.map(({ pipeline }) => pipeline.name)).size === 1) {
+    return [...Map.groupBy(advised, ({ command }) => command).values()].map((same) => same[0]!);
+  }
   const byShape = Map.groupBy(advised, (one) => one.forAll ?? around(one)?.join());
   return [...byShape].flatMap(([shape, alike]) =>
     shape === undefined

@@ -57,6 +57,13 @@ test('another server, status or column is another cause', () => {
   }
 });
 
+test('one pipeline with the same problem twice is given its command once', () => {
+  const remedies = [{ lead: 'to try now', command: 'slurp recheck shop-user' }];
+  const issue = { pipeline: pipelines[0], label: 'failed', message: 'x', remedies };
+  const [cause] = causesOf([issue, issue], { pipelines, flags: '' });
+  assert.equal(cause.remedies.length, 1);
+});
+
 test('advice reaches every pipeline that is affected, and no other that it could harm', () => {
   const advice = (commandOf, pattern, forAll) =>
     causes((table, index) => {
