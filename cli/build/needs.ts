@@ -84,9 +84,8 @@ function pipelineCautions(pipeline: Pipeline): string[] {
     );
   }
   if (localPathOf(pipeline)) {
-    cautions.push(
-      'its local files are deployed as they are now. Later ones need gs:// or https://.',
-    );
+    const remote = pipeline.onlyNew ? 'gs://, s3:// or sftp://' : 'gs:// or https://';
+    cautions.push(`its local files are deployed as they are now. Later ones need ${remote}.`);
   }
   if (/^(gs:\/\/|\{env:)/i.test(filePathOf(pipeline.source)) && !bucketOf(pipeline)) {
     cautions.push(
