@@ -176,6 +176,16 @@ test('an SSH password that is written out, or no hostKey, is pointed out once fo
   ]);
 });
 
+test('a local drop folder is pointed to places that can be listed', async () => {
+  const source = { type: 'file', path: '*.csv', onlyNew: true };
+  const pipelines = [{ name: 'p', table: 'd.t', source }];
+  const { stderr } = await build({
+    'slurp.config.json': JSON.stringify({ pipelines }),
+    'a.csv': 'n',
+  });
+  assert.ok(stderr.includes('Later ones need gs://, s3:// or sftp://.'), stderr);
+});
+
 const KEY = JSON.stringify({ private_key: `-----BEGIN PRIVATE KEY-----\n${'A'.repeat(64)}` });
 const fromFile = (path) => config(`source: { type: 'file', path: ${JSON.stringify(path)} }`);
 const REFUSALS = [
