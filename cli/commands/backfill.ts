@@ -1,17 +1,15 @@
 import { type Command, Option } from 'commander';
-import type { Pipeline } from '../../shared/config/types.ts';
 import { DEFAULT_PACE, MAX_PACE } from '../../shared/connect/messages.ts';
 import { windowsPublisher } from '../../shared/connect/pubsub.ts';
 import { loadsInProcess } from '../../shared/connect/settings.ts';
-import { loadsInOrder } from '../../shared/intake/rules.ts';
 import type { BackfillPlan } from '../../shared/ledger/queue-transitions.ts';
 import { isFinished, type WindowRecord } from '../../shared/ledger/record.ts';
-import { newestDue, ONLY_THE_PRESENT } from '../../shared/load/live.ts';
 import { systemClock } from '../../shared/runtime/clock.ts';
 import { counted, grouped } from '../../shared/runtime/words.ts';
 import { deliverAfterRun } from '../../shared/schedule/after-load.ts';
 import { backfillParts, requireFewWindows, startBackfill } from '../../shared/schedule/backfill.ts';
 import { dispatchInProcess } from '../../shared/schedule/in-process.ts';
+import { readablePart } from '../../shared/schedule/newest-only.ts';
 import { scheduledSpan } from '../../shared/schedule/plan.ts';
 import type { Range } from '../../shared/schedule/request.ts';
 import { iso, type Span, startsIn } from '../../shared/windows/window.ts';
@@ -37,25 +35,14 @@ function survey(name: string, span: Span, total: number, records: readonly Windo
   return open;
 }
 
-/** A live snapshot's past windows would be recorded as given up, and `live: false` would not load them. */
-function readablePart(pipeline: Pipeline, span: Span): Span {
-  if (!pipeline.live || loadsInOrder(pipeline)) return span;
-  const start = Math.min(span.end, newestDue(pipeline, systemClock.now()));
-  if (start <= span.start) return span;
-  const past = counted((start - span.start) / pipeline.everyMs, 'past window');
-  say(
-    `${pipeline.name}: ${past} left out. ${ONLY_THE_PRESENT}. If it can be read for a past window, set live: false.`,
-  );
-  return { start, end: span.end };
-}
-
 async function backfill(name: string, options: Options, command: Command): Promise<void> {
   const { to, order, pace, dryRun } = options;
   const context = await contextOf(command, name);
   const { pipelines, settings, flags } = context;
   const pipeline = pipelines[0]!;
   const asked = requireFewWindows(pipeline, (await rangeOf(context, options))!);
-  const span = readablePart(pipeline, asked);
+  const { span, note } = readablePart(pipeline, asked, systemClock.now());
+  if (note) say(`${name}: ${note}`);
   if (span.end === span.start) return;
   await using services = await connect(command);
   const parts = await backfillParts(services, pipeline, span);
@@ -86,7 +73,7 @@ async function backfill(name: string, options: Options, command: Command): Promi
     return;
   }
   await using publisher = windowsPublisher(settings);
-  const from = span === asked ? options.from : iso(span.start);
+  const from = note ? iso(span.start) : options.from;
   await publisher.publish([{ pipeline: name, from, to, order, pace }]);
   say(
     `Handed to the functions: ${order} first, ${pace} at a time. Follow it with: slurp status ${name}${flags}`,

@@ -18,6 +18,7 @@ import {
 } from '../windows/window.ts';
 import { SharedReads } from '../shared-reads/shared-reads.ts';
 import { requireFewWindows, startBackfill } from './backfill.ts';
+import { readablePart } from './newest-only.ts';
 import { requireWindows } from './shares.ts';
 import { type Dispatcher, passSlotOn } from './pace.ts';
 import { msPerWindow } from './stream-quota.ts';
@@ -65,14 +66,15 @@ async function act(
   const configured = pipelineNamed(pipelines, message.pipeline);
   if ('from' in message) {
     const { from, to, pace, order } = message;
-    const span = requireFewWindows(configured, parseSpan(from, to));
-    await requireWindows(services, configured, span, clock.now());
+    const asked = requireFewWindows(configured, parseSpan(from, to));
+    await requireWindows(services, configured, asked, clock.now());
+    const { span, note } = readablePart(configured, asked, clock.now());
     const windows = await startBackfill(services, configured, span, { pace, order });
     const said = `${windows} windows queued from ${from} to ${to}`;
     return log({
       severity: 'INFO',
       event: 'backfill.recorded',
-      message: said,
+      message: note ? `${said}. ${note}` : said,
       pipeline: configured.name,
       windows,
     });

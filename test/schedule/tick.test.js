@@ -115,6 +115,16 @@ for (const [order, first] of [
   });
 }
 
+test("a backfill message leaves a live snapshot's past windows for `live: false` to load", async (t) => {
+  const { deliver, published } = await withTopic(t);
+  const snapshot = (live) => hourly({ mode: 'snapshot', source: () => [{ n: 1 }], live });
+  const message = { pipeline: 'p', from: iso(W - 2 * HOUR), to: iso(W) };
+  await deliver(snapshot(true), message);
+  assert.deepEqual(published(), []);
+  await deliver(snapshot(false), message);
+  assert.deepEqual(published(), [-1, -2]);
+});
+
 test('a tick serves the live hour beside a backfill, and resumes one whose messages were lost', async (t) => {
   const { deliver, tick, clock, published } = await withTopic(t);
   const pipeline = hourly({ start: iso(W) });
