@@ -42,6 +42,10 @@ async function launchStandby(workspace, primary) {
       await sql(`ALTER SYSTEM SET ${name} = ${client.escapeLiteral(value)}`);
       await sql('SELECT pg_reload_conf()');
       await until(`${name} to change`, async () => (await sql(`SHOW ${name}`))[0][name] === value);
+      // The server signals its processes one by one, and takes no connection until it has told them all.
+      const later = new pg.Client(url());
+      await later.connect();
+      await later.end();
     },
     stop: () => client.end().finally(() => workspace.stop()),
   };
