@@ -72,6 +72,11 @@ export interface FirestoreConnection {
   emulatorHost?: string;
 }
 
+/** The emulator can answer so under contention. The client retries only an "expired" transaction. */
+function wasClosed(error: unknown): boolean {
+  return error instanceof Error && error.message.includes('Transaction is invalid or closed');
+}
+
 function recordIn(snapshot: DocumentSnapshot): WindowRecord | undefined {
   return snapshot.get('record') as WindowRecord | undefined;
 }
@@ -255,8 +260,14 @@ export class FirestoreStore implements LedgerStore {
     return this.#firestore.terminate();
   }
 
-  #transaction<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
-    return this.#firestore.runTransaction(work, { maxAttempts: TRANSACTION_TRIES });
+  async #transaction<T>(work: (transaction: Transaction) => Promise<T>): Promise<T> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.#firestore.runTransaction(work, { maxAttempts: TRANSACTION_TRIES });
+      } catch (error) {
+        if (tries === TRANSACTION_TRIES || !wasClosed(error)) throw error;
+      }
+    }
   }
 
   async #names(
